@@ -1,0 +1,1 @@
+"""What the notebooks need to regenerate the paper: data, rivals, a cache and a runner."""

@@ -1,0 +1,172 @@
+"""A disk cache for costly steps that cannot serve a stale result.
+
+``joblib.Memory`` keys a call by its arguments and the function's own text. The key here adds
+everything else that the result depends on: the notebook variables and functions that the step
+reads, the source of `slicelib` and `reproduce`, the paper's images, the numerical libraries'
+versions, and, since results hold timings, the machine and its thread count.
+"""
+
+import contextlib
+import dis
+import functools
+import hashlib
+import inspect
+import os
+import platform
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from pathlib import Path
+from types import CodeType
+from typing import Any, NamedTuple
+
+import joblib
+from threadpoolctl import threadpool_info
+
+import slicelib
+from reproduce import data, paths
+from slicelib.atomic import replacing
+
+LIBRARIES = ("numpy", "scipy", "scikit-learn", "scikit-image", "pillow", "pywavelets", "sporco")
+_PACKAGES = (Path(slicelib.__file__).parent, Path(__file__).parent)
+# These only launch and present, so editing them keeps the cache.
+_PRESENTATION = {"__main__", "fetch", "parameters", "report", "run", "runner", "style"}
+
+# How many steps this process has "computed" and "reused".
+counts: Counter[str] = Counter()
+
+
+class Timed(NamedTuple):
+    """A step's value, the seconds it once took, and whether any of it came from the cache."""
+
+    value: Any
+    seconds: float
+    cached: bool
+
+    @property
+    def label(self) -> str:
+        """What to print after a timing."""
+        return " (cached)" if self.cached else ""
+
+
+class cached:
+    """Decorate a step. ``step(...)`` gives its value, and ``step.timed(...)`` a `Timed`.
+
+    Each call is stored as it ends, so an interrupted run resumes at the call that was cut.
+    Pass a step the contents of a file, not its path.
+    """
+
+    def __init__(self, step: Callable[..., Any]) -> None:
+        self.step = step
+        functools.update_wrapper(self, step)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.timed(*args, **kwargs).value
+
+    def timed(self, *args: Any, **kwargs: Any) -> Timed:
+        call = inspect.signature(self.step).bind(*args, **kwargs)
+        call.apply_defaults()
+        key = joblib.hash([_describe(self.step), _describe(call.arguments), _environment()])
+        path = _folder() / f"{key}.pkl"
+        # A missing or damaged entry is computed again; unpickling damage can raise anything.
+        with contextlib.suppress(Exception):
+            value, seconds = joblib.load(path)
+            counts["reused"] += 1
+            return Timed(value, seconds, cached=True)
+
+        reused, start = counts["reused"], time.perf_counter()
+        value = self.step(*args, **kwargs)
+        seconds = time.perf_counter() - start
+        counts["computed"] += 1
+        # After an edit under a running kernel, nobody knows which version made the value.
+        if source_digest() == _IMPORTED_SOURCE:
+            with replacing(path) as temporary:
+                joblib.dump((value, seconds), temporary)
+        return Timed(value, seconds, cached=counts["reused"] > reused)
+
+
+def source_digest() -> str:
+    """One hash of the code and the shipped data that results depend on."""
+    digest = hashlib.sha256()
+    for package in _PACKAGES:
+        for path in sorted([*package.rglob("*.py"), *package.glob("data/*.npz")]):
+            if not (path.parent.name == "reproduce" and path.stem in _PRESENTATION):
+                digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python and of the installed numerical libraries."""
+    found = {"python": platform.python_version(), "slicelib": slicelib.__version__}
+    for name in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def blas_threads() -> int:
+    """The number of threads that BLAS may use."""
+    pools = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return max(pools, default=1)
+
+
+def _folder() -> Path:
+    folder = Path(os.environ.get("REPRODUCE_CACHE") or paths.build_folder() / "cache")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _environment() -> list[Any]:
+    return [_IMPORTED_SOURCE, data.checksums("paper"), versions(), platform.node(), blas_threads()]
+
+
+def _describe(value: Any, callers: tuple[Any, ...] = ()) -> Any:
+    """Make a value hashable by content: a function becomes its text and all that it reads."""
+    if isinstance(value, cached):
+        value = value.step
+    if isinstance(value, functools.partial):
+        return _describe([value.func, value.args, value.keywords], callers)
+    if isinstance(value, dict):
+        return [(name, _describe(item, callers)) for name, item in value.items()]
+    if isinstance(value, list | tuple):
+        return type(value).__name__, [_describe(item, callers) for item in value]
+    if inspect.ismodule(value):
+        return value.__name__
+    if not inspect.isfunction(value):
+        return value
+
+    cells = [cell.cell_contents for cell in value.__closure__ or ()]
+    name = (value.__module__, value.__qualname__)
+    if value in callers:
+        return name
+    callers = (*callers, value)
+    if _is_versioned(value):
+        # Its text is in the key already; the line tells one lambda from another.
+        return name, value.__code__.co_firstlineno, _describe(cells, callers)
+    scope = value.__globals__
+    read = {used: scope[used] for used in _global_names(value.__code__) if used in scope}
+    inputs = [read, cells, value.__defaults__, value.__kwdefaults__]
+    # Two lambdas on one line have the same text, but not the same instructions or constants.
+    return inspect.getsource(value), _instructions(value.__code__), _describe(inputs, callers)
+
+
+def _is_versioned(function: Callable[..., Any]) -> bool:
+    file = Path(function.__code__.co_filename)
+    return "site-packages" in file.parts or any(map(file.is_relative_to, _PACKAGES))
+
+
+def _instructions(code: CodeType) -> list[Any]:
+    constants = [_instructions(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+    return [code.co_code, code.co_names, constants]
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "LOAD_GLOBAL":
+            yield instruction.argval
+        elif isinstance(instruction.argval, CodeType):
+            yield from _global_names(instruction.argval)
+
+
+_IMPORTED_SOURCE = source_digest()

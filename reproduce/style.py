@@ -1,0 +1,51 @@
+"""The one plotting style: Okabe and Ito's colour-blind-safe palette, at page width."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+
+WIDTH = 9.0  # inches; no figure is wider
+
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, BLACK, GRAY = "#CC79A7", "#56B4E9", "#000000", "#888888"
+
+# A method looks the same in every figure: ``ax.plot(x, y, **METHODS["heide"])``.
+METHODS: dict[str, dict[str, Any]] = {
+    "proposed": {"color": BLUE, "linestyle": "-"},
+    "subsampled": {"color": SKY, "linestyle": "--"},
+    "working_set": {"color": GREEN, "linestyle": (0, (5, 1))},
+    "heide": {"color": VERMILION, "linestyle": "-."},
+    "wohlberg": {"color": ORANGE, "linestyle": ":"},
+}
+
+
+def use() -> None:
+    """Apply the style to all later figures."""
+    mpl.rcParams.update(
+        {
+            "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK]),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlesize": 10,
+            "figure.constrained_layout.use": True,
+            "figure.facecolor": "white",
+            "figure.figsize": (WIDTH, 3.6),
+            "figure.labelsize": 10,
+            "figure.titlesize": 11,
+            "font.size": 10,
+            "image.cmap": "gray",
+            "legend.frameon": False,
+            "lines.linewidth": 1.8,
+        }
+    )
+
+
+def show(ax: Axes, image: np.ndarray, title: str = "", limit: float | None = None) -> AxesImage:
+    """Draw an image without ticks, from 0 to 1, or from ``-limit`` to ``limit`` if signed."""
+    low, high = (0.0, 1.0) if limit is None else (-limit, limit)
+    ax.set(title=title, xticks=[], yticks=[], frame_on=False)
+    return ax.imshow(np.clip(image, low, high), vmin=low, vmax=high)
