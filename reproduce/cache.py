@@ -13,6 +13,7 @@ import hashlib
 import inspect
 import os
 import platform
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -30,8 +31,12 @@ from slicelib.atomic import replacing
 
 LIBRARIES = ("numpy", "scipy", "scikit-learn", "scikit-image", "pillow", "pywavelets", "sporco")
 _PACKAGES = (Path(slicelib.__file__).parent, Path(__file__).parent)
-# These only launch and present, so editing them keeps the cache.
-_PRESENTATION = {"__main__", "fetch", "parameters", "report", "run", "runner", "style"}
+# These only launch, measure or present, so editing them keeps the cache.
+_BYSTANDERS = re.compile(
+    r"slicelib/(__main__|cli|plot)\.py"
+    r"|reproduce/(__main__|command|fetch|manifest|parameters|report|run|runner|style)\.py"
+    r"|reproduce/bench/.*"
+)
 
 # How many steps this process has "computed" and "reused".
 counts: Counter[str] = Counter()
@@ -91,8 +96,9 @@ def source_digest() -> str:
     digest = hashlib.sha256()
     for package in _PACKAGES:
         for path in sorted([*package.rglob("*.py"), *package.glob("data/*.npz")]):
-            if not (path.parent.name == "reproduce" and path.stem in _PRESENTATION):
-                digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+            name = path.relative_to(package.parent).as_posix()
+            if not _BYSTANDERS.fullmatch(name):
+                digest.update(name.encode() + path.read_bytes())
     return digest.hexdigest()
 
 
@@ -153,7 +159,10 @@ def _describe(value: Any, callers: tuple[Any, ...] = ()) -> Any:
 
 def _is_versioned(function: Callable[..., Any]) -> bool:
     file = Path(function.__code__.co_filename)
-    return "site-packages" in file.parts or any(map(file.is_relative_to, _PACKAGES))
+    for package in _PACKAGES:
+        if file.is_relative_to(package):
+            return not _BYSTANDERS.fullmatch(file.relative_to(package.parent).as_posix())
+    return "site-packages" in file.parts
 
 
 def _instructions(code: CodeType) -> list[Any]:

@@ -146,6 +146,18 @@ def paper_file(name: str) -> Path:
     return path
 
 
+def check_paper_images() -> None:
+    """Raise unless each of the paper's images is there, with its recorded checksum."""
+    found = checksums("paper")
+    for row in paper_sources():
+        path = paper_file(row["file"])
+        if found[row["file"]] != row["sha256"]:
+            raise ValueError(
+                f"{path} is damaged or another image: its SHA-256 is not the recorded one. "
+                "`python -m reproduce fetch` replaces it."
+            )
+
+
 def checksums(source: str) -> dict[str, str]:
     """The SHA-256 of each file of a source that is on this machine."""
     if _is_paper(source):

@@ -6,11 +6,17 @@ _PACKAGE = Path(__file__).resolve().parent
 _INSTALLED = (_PACKAGE / "notebooks").is_dir()
 
 NOTEBOOKS = (_PACKAGE if _INSTALLED else _PACKAGE.parent) / "notebooks"
+README = None if _INSTALLED else _PACKAGE.parent / "README.md"
 
 
 def build_folder() -> Path:
     """The checkout's ``build/``, whatever folder a kernel starts in; ``./build`` if installed."""
     return (Path.cwd() if _INSTALLED else _PACKAGE.parent) / "build"
+
+
+def figures_folder() -> Path:
+    """Where the ``full`` profile writes, beside `build_folder`."""
+    return build_folder().with_name("figures")
 
 
 def ignored_folder(path: Path) -> Path:

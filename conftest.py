@@ -1,0 +1,14 @@
+"""Settings that the tests and nbval's kernels share. Fixtures do not reach notebook cells."""
+
+import os
+import tempfile
+
+import matplotlib.font_manager  # noqa: F401  A first import may print, which nbval would compare.
+
+
+def pytest_configure(config):
+    """Give the run an empty cache and a scratch folder, so that nbval checks new results."""
+    scratch = tempfile.TemporaryDirectory(prefix="slicelib-")
+    config.add_cleanup(scratch.cleanup)
+    os.environ["REPRODUCE_CACHE"] = os.path.join(scratch.name, "cache")
+    os.environ["REPRODUCE_OUT"] = os.path.join(scratch.name, "results")
