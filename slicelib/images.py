@@ -6,6 +6,7 @@ TIFF layouts. So TIFF goes to tifffile, 16-bit PNG to imagecodecs, and the rest 
 
 import io
 import os
+import re
 import threading
 import warnings
 from dataclasses import dataclass
@@ -73,9 +74,9 @@ def read_mask(path: str | os.PathLike[str]) -> np.ndarray:
     if picture.alpha is not None and (picture.alpha < 0.5).any():
         return picture.alpha < 0.5
     brightness = to_gray(picture.pixels)
-    stored = picture.pixels * picture.levels[1]
-    if picture.dtype.kind != "f" and stored.max() < 1.5:  # labels 0 and 1, saved unscaled
-        return brightness > 0
+    black = brightness == 0
+    if black.any() and (black | (brightness == brightness.max())).all():
+        return ~black  # one mark on black, however dark: labels 0 and 1, or red paint
     return brightness > 0.5
 
 
@@ -131,14 +132,10 @@ def _read_with_pillow(path: Path, header: bytes = b"") -> Picture:
         profile, white = image.info.get("icc_profile"), None
         if image.format == "PNG" and header[24] == 16:
             samples = imagecodecs.png_decode(path.read_bytes())
-        elif header[:2] in (b"P5", b"P6") and image.tile[0].codec_name == "ppm":
-            white = image.tile[0].args[-1]
-            shape = (image.height, image.width, len(image.getbands()))
-            kind = ">u2" if white > 255 else "u1"
-            samples = np.fromfile(path, kind, np.prod(shape), offset=image.tile[0].offset)
-            samples = samples.reshape(shape)
-        elif image.mode in ("I", "F"):
-            samples = np.asarray(image, np.uint16 if image.mode == "I" else np.float32)
+        elif header[:2] in (b"P2", b"P3", b"P5", b"P6"):
+            samples, white = _netpbm_samples(path, image)
+        elif image.mode == "F":
+            samples = np.asarray(image)
         elif image.mode == "CMYK":
             samples, profile = _cmyk_to_rgb(np.asarray(image), profile), None
         else:
@@ -147,6 +144,19 @@ def _read_with_pillow(path: Path, header: bytes = b"") -> Picture:
             if image.mode in ("P", "PA"):
                 samples = _merge_equal_colours(samples)
         return _picture(samples, white, image.getexif().get(_ORIENTATION_TAG, 1), profile)
+
+
+def _netpbm_samples(path: Path, image: Any) -> tuple[np.ndarray, int]:
+    """The samples behind the header that Pillow has parsed, and the value of white."""
+    codec, _, offset, args = image.tile[0]
+    white = args[-1] if codec != "raw" else 65535 if image.mode == "I" else 255
+    kind, data = np.dtype(">u2" if white > 255 else "u1"), path.read_bytes()[offset:]
+    if codec == "ppm_plain":
+        data = np.array(re.sub(rb"#.*", b"", data).split()).astype(kind).tobytes()
+    count = image.height * image.width * len(image.getbands())
+    if data[count * kind.itemsize :].lstrip().startswith(b"P"):
+        raise _Refused("it has several pages; only a single image is allowed")
+    return np.frombuffer(data, kind, count).reshape(image.height, image.width, -1), white
 
 
 def _read_tiff(path: Path) -> Picture:
