@@ -1,0 +1,46 @@
+# conda env create -f environment.yml, from the root of a clone.
+# tests/test_repository.py keeps this list in step with pyproject.toml.
+name: slicelib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - numpy>=2.0
+  - scipy>=1.15
+  - scikit-learn>=1.6
+  - scikit-image>=0.25
+  - pillow>=11.0
+  - tifffile>=2025.1.10
+  - imagecodecs>=2024.12.30
+  - pywavelets>=1.8
+  - matplotlib>=3.9
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  # notebooks
+  - filelock>=3.13
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - nbformat>=5.10
+  - pandas>=2.2
+  - papermill>=2.6
+  - pooch>=1.8
+  - psutil>=6.0
+  # dask
+  - dask>=2025.1
+  - distributed>=2025.1
+  # dev
+  - python-build>=1.2
+  - hatchling>=1.27
+  - hypothesis>=6.100
+  - mypy>=1.14
+  - nbval>=0.11
+  - pytest>=8.3
+  - pyyaml>=6.0
+  - ruff>=0.9
+  - pip
+  - pip:
+      # rivals
+      - sporco>=0.2.2
+      - -e .
