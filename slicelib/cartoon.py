@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+EDGE = 0.3  # reweighting makes steps above this cheaper, and those below dearer
+
 
 def gradient(image: np.ndarray) -> np.ndarray:
     """Forward differences down and across, stacked on a new first axis; zero at the far border."""
@@ -35,7 +37,7 @@ def magnitude(field: np.ndarray, isotropic: bool) -> np.ndarray:
 
 def denoise_tv(
     image: np.ndarray,
-    weight: float,
+    weight: float | np.ndarray,
     isotropic: bool = True,
     n_steps: int = 100,
     dual: np.ndarray | None = None,
@@ -66,6 +68,9 @@ class Cartoon:
 
     `image` is Z, `eta` the penalty that ties it to the rest of the model, and `n_steps` the
     number of inner steps of each warm-started denoising.
+
+    With `reweight`, which is not in the paper, a gradient of length g costs 2ε·log(1 + g/ε) in
+    place of g, for ε = `EDGE`. Each step then minimizes that cost's tangent at the last Z.
     """
 
     image: np.ndarray
@@ -74,14 +79,22 @@ class Cartoon:
     isotropic: bool = True
     n_steps: int = 5
     dual: np.ndarray | None = None
+    reweight: bool = False
 
     def step(self, v: np.ndarray) -> Cartoon:
         """The next cartoon, Z = TV-denoise(Z + v/η, ξ/η), for the iteration's image `v`."""
+        weight: float | np.ndarray = self.xi / self.eta
+        if self.reweight:
+            weight = weight * 2 * EDGE / (EDGE + self._lengths())
         image, dual = denoise_tv(
-            self.image + v / self.eta, self.xi / self.eta, self.isotropic, self.n_steps, self.dual
+            self.image + v / self.eta, weight, self.isotropic, self.n_steps, self.dual
         )
         return replace(self, image=image, dual=dual)
 
     def penalty(self) -> float:
         """ξ·TV(Z), this term's share of the objective."""
-        return self.xi * float(magnitude(gradient(self.image), self.isotropic).sum(dtype=float))
+        costs = 2 * EDGE * np.log1p(self._lengths() / EDGE) if self.reweight else self._lengths()
+        return self.xi * float(costs.sum(dtype=float))
+
+    def _lengths(self) -> np.ndarray:
+        return magnitude(gradient(self.image), self.isotropic)
