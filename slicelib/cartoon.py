@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-EDGE = 0.3  # reweighting makes steps above this cheaper, and those below dearer
+EDGE = 0.2  # reweighting makes steps above this cheaper, and those below dearer
 
 
 def gradient(image: np.ndarray) -> np.ndarray:
