@@ -1,0 +1,3 @@
+from reproduce.bench import main
+
+raise SystemExit(main())

@@ -1,0 +1,102 @@
+"""What a suite is given: a way to measure, and a way to record."""
+
+import math
+import subprocess
+import time
+import traceback
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from reproduce.bench import process, results
+
+
+class Bench:
+    """One run of one suite on the data of `source`. Each row is saved as soon as it is known."""
+
+    def __init__(self, suite: str, source: str, smoke: bool, path: Path) -> None:
+        self.suite, self.source, self.smoke, self.path = suite, source, smoke, path
+        self.rows: list[results.Row] = []
+        self._context = {"suite": suite, "data": source, "size": "smoke" if smoke else "full"}
+        self._context |= results.machine()
+
+    @property
+    def failed(self) -> bool:
+        return any(row["verdict"] == results.FAILED for row in self.rows)
+
+    def run(self, suite: Callable[["Bench"], None]) -> None:
+        """Run a suite. If it breaks off, that is recorded and its rows so far stand."""
+        print(f"\n{self.suite}", flush=True)
+        start = time.perf_counter()
+        try:
+            suite(self)
+        except Exception as error:
+            traceback.print_exc()
+            self.record("the rest of this suite", math.nan, note=type(error).__name__)
+        except KeyboardInterrupt:
+            if self.rows:  # otherwise the CSV still holds the previous run
+                self.record("the rest of this suite", math.nan, note="interrupted")
+            raise
+        print(f"  ({time.perf_counter() - start:.0f} s)", flush=True)
+
+    def measure(
+        self, function: Callable[..., dict[str, Any]], *args: Any, **kwargs: Any
+    ) -> dict[str, Any]:
+        """Call a module-level function in its own process; see `process.call`.
+
+        After a crash every key of the result reads NaN, and so does whatever is made from it.
+        """
+        try:
+            return process.call(function, *args, **kwargs)
+        except subprocess.CalledProcessError as error:
+            note = f"its process ended with status {error.returncode}"
+            self.record(function.__name__, math.nan, note=note)
+            return defaultdict(lambda: math.nan)
+
+    def record(
+        self,
+        measure: str,
+        value: float,
+        unit: str = "",
+        *,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        goal: float | None = None,
+        note: str = "",
+    ) -> None:
+        """Print and save a figure, with its verdict if it has a target. A `goal` is harder."""
+        sign, bound = (1, at_least) if at_most is None else (-1, at_most)
+        target = verdict = ""
+        if bound is not None:
+            target = f"{'≥' if sign > 0 else '≤'} {results.number(bound)}"
+            verdict = "met" if sign * value >= sign * bound else "missed"
+            if goal is not None and sign * value >= sign * goal:
+                verdict = "goal met"
+            if self.smoke:  # the targets are for the real sizes
+                verdict = ""
+        if math.isnan(value):
+            verdict = results.FAILED
+        aim = "" if goal is None else results.number(goal)
+        self._add(measure, value, unit=unit, target=target, goal=aim, verdict=verdict, note=note)
+        print(f"  {results.line(self.rows[-1])}", flush=True)
+
+    def skip(self, measure: str, why: str) -> None:
+        """Say what was left out, such as a method whose library is not installed."""
+        self._add(measure, math.nan, verdict="left out", note=why)
+        print(f"  {results.line(self.rows[-1])}", flush=True)
+
+    def table(
+        self, title: str, cells: Mapping[str, Mapping[str, float]], digits: int | None = 2
+    ) -> None:
+        """Print and save ``cells[row][column]``, with `digits` decimals or as `record` does."""
+        first, decimals = len(self.rows), "" if digits is None else str(digits)
+        for name, row in cells.items():
+            for column, value in row.items():
+                self._add(name, value, table=title, column=column, digits=decimals)
+        print("", *results.grid(title, self.rows[first:]), sep="\n  ", flush=True)
+
+    def _add(self, measure: str, value: float, **fields: str) -> None:
+        row = dict.fromkeys(results.COLUMNS, "") | self._context | fields
+        self.rows.append(row | {"measure": measure, "value": f"{value:.8g}"})
+        results.merge(self.path, self.suite, self.rows)
