@@ -79,7 +79,7 @@ class Run:
         if not (holds is None or isinstance(holds, bool | np.bool_)):
             raise TypeError(f"holds must be True, False or None; got {holds!r}")
         fields = {"where": where, "published": published, "rule": rule, "measured": measured}
-        fields["verdict"] = VERDICTS[holds]
+        fields["verdict"] = VERDICTS[None if holds is None else bool(holds)]
         self._add("claims", claim=claim, **fields)
         print(claim, *(f"  {label + ':':<11}{text}" for label, text in fields.items()), sep="\n")
 
