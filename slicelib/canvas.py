@@ -10,7 +10,7 @@ positions × atoms or positions × n.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -78,6 +78,16 @@ class Canvas:
     def extract(self, image: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The patches Rᵢ·image, one a row."""
         return self._windows(image)[positions].reshape(len(positions), len(self.offsets))
+
+    def projector(self, image: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """The function that gives ⟨Rᵢ·image, atom⟩ at some positions, for one atom."""
+        windows = self._windows(image)
+
+        def project(positions: np.ndarray, atom: np.ndarray) -> np.ndarray:
+            chunks = (positions[i : i + self.chunk] for i in range(0, len(positions), self.chunk))
+            return np.concatenate([windows[at].reshape(len(at), -1) @ atom for at in chunks])
+
+        return project
 
     def placement(self, patches: np.ndarray, positions: np.ndarray, size: int) -> sparse.csc_array:
         """The sparse matrix whose columns are Rᵢᵀ·patch, in a flat image of ``size`` samples."""

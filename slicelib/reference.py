@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from sklearn.decomposition import sparse_encode
 
 
 class Iterate(NamedTuple):
@@ -65,6 +64,8 @@ def iterate(
 
 def pursuit(targets: np.ndarray, D: np.ndarray, lam: float) -> np.ndarray:
     """argmin ½‖t − Dα‖² + lam·‖α‖₁ for each row t, by scikit-learn's LARS."""
+    from sklearn.decomposition import sparse_encode  # slow to import, and needed only here
+
     # Its path ends within a fixed distance of lam. On scaled-up data, that is no distance at all.
     scale = 1e8 / lam
     return sparse_encode(scale * targets, D, algorithm="lasso_lars", alpha=scale * lam) / scale

@@ -164,13 +164,16 @@ class SliceState(State):
     def updated_atoms(self, update: Any) -> np.ndarray:
         """The result of an update that sees the needles one by one: K-SVD, or a callable."""
         positions, needles = self.needles.rows(len(self.atoms))
-        extract, scaled = self.problem.canvas.extract, self.v * self.step
+        canvas, residual = self.problem.canvas, self.v * self.step
         if not len(positions):
             return self.atoms
+        needles = needles.sorted_indices()
         if not callable(update):
-            return updates.ksvd(self.atoms, needles, lambda rows: extract(scaled, positions[rows]))
-        targets = needles @ self.atoms + extract(scaled, positions)
-        result = update(self.atoms.copy(), needles.copy(), targets)
+            pull = canvas.weighted_patches(residual, self.needles, len(self.atoms))
+            project = canvas.projector(residual)
+            return updates.ksvd(self.atoms, needles, pull, lambda i, d: project(positions[i], d))
+        targets = needles @ self.atoms + canvas.extract(residual, positions)
+        result = update(self.atoms.copy(), needles, targets)
         result = _returned(result, "update", self.atoms.shape, self.atoms)
         return updates.normalized(result, self.atoms)
 

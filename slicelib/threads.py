@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
@@ -52,3 +53,8 @@ def each(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result
             return [function(item) for item in items]
         with ThreadPoolExecutor(count) as pool:
             return list(pool.map(function, items))
+
+
+# glibc hands freed megabytes back to the system, and faulting them in again took a quarter of an
+# iteration. It stops doing so once it has seen one larger block freed. No page is touched here.
+np.empty(30_000_000, np.uint8)

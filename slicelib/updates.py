@@ -6,6 +6,7 @@ An unused atom is returned as it was.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -18,48 +19,47 @@ def normalized(atoms: np.ndarray, fallback: np.ndarray) -> np.ndarray:
 
 
 def ksvd(
-    atoms: np.ndarray, needles: sparse.csr_array, residuals: Callable[[np.ndarray], np.ndarray]
+    atoms: np.ndarray,
+    needles: sparse.csr_array,
+    pull: np.ndarray,
+    project: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """K-SVD with one power step an atom (Rubinstein, Zibulevsky and Elad, 2008).
 
-    ``residuals(rows)`` gives those rows of T − ΓD as they were before the update. What the earlier
-    atoms have changed since is added in through their coefficients, so T is never stored. The
-    refitted coefficients lack the ℓ₁ term, and are not returned.
+    In turn, each atom and its coefficients become d ∝ Eᵀa and a = E d, where E is the error of the
+    needles that use it, without it. E is never stored. Of the error T − ΓD before the update,
+    ``pull`` is Γᵀ(T − ΓD) and ``project(rows, d)`` is (T − ΓD)[rows]·d; what earlier atoms have
+    changed since is added in. Refitted coefficients lack the ℓ₁ term, and are not returned.
     """
-    m = len(atoms)
+    m, atom_of, before = len(atoms), needles.indices, needles.data
+    sums = (pull + np.bincount(atom_of, before**2, m)[:, None] * atoms).astype(atoms.dtype)
+    new, after = normalized(sums, atoms), before.copy()
+
+    # Atoms affect each other only through needles that hold more than one.
     sizes = np.diff(needles.indptr)
     row_of = np.repeat(np.arange(len(sizes)), sizes)
-    atom_of, old_values = needles.indices, needles.data
-    by_atom = np.argsort(atom_of.astype(np.min_scalar_type(m)), kind="stable")
-    ends = np.cumsum(np.bincount(atom_of, minlength=m))
-    new, values = atoms.copy(), old_values.copy()
+    shared = np.flatnonzero(sizes[row_of] > 1)
+    shared = shared[np.argsort(atom_of[shared].astype(np.min_scalar_type(m)), kind="stable")]
+    ends = np.bincount(atom_of[shared], minlength=m).cumsum().tolist()
 
-    for j, entries in enumerate(np.split(by_atom, ends[:-1])):
-        if not len(entries):
+    for j, (first, last) in enumerate(pairwise([0, *ends])):
+        if first == last:
             continue
-        rows, a = row_of[entries], values[entries]
-        # Every entry of the needles that use atom j; of these, only earlier atoms have changed.
-        owner = np.repeat(np.arange(len(rows)), sizes[rows])
-        shared = np.arange(len(owner)) + (needles.indptr[rows + 1] - sizes[rows].cumsum())[owner]
-        earlier = atom_of[shared] < j
-        owner, shared = owner[earlier], shared[earlier]
-        other, before, after = atom_of[shared], old_values[shared], values[shared]
+        entries = shared[first:last]
+        rows, a = row_of[entries], before[entries]
+        # A needle's entries are sorted by atom, so the earlier atoms are those before this entry.
+        counts = entries - needles.indptr[rows]
+        owner = np.arange(len(rows)).repeat(counts)
+        earlier = np.arange(len(owner)) + (entries - counts.cumsum())[owner]
+        other, was, now = atom_of[earlier], before[earlier], after[earlier]
 
-        # E is the error of these needles without atom j. First d ∝ Eᵀa, then a = E d.
-        pieces = [slice(first, first + 4096) for first in range(0, len(rows), 4096)]
-        d = (a @ a) * atoms[j]
-        for piece in reversed(pieces):
-            patches = residuals(rows[piece])
-            d += a[piece] @ patches
-        d += np.bincount(other, a[owner] * before, m) @ atoms
-        d -= np.bincount(other, a[owner] * after, m) @ new
-        if (norm := np.sqrt(d @ d)) == 0:
-            continue
-        new[j] = d = d / norm
-        was, now = atoms @ d, new @ d
-        fitted = np.concatenate([patches @ d] + [residuals(rows[p]) @ d for p in pieces[1:]])
-        moved = np.bincount(owner, before * was[other] - after * now[other], len(rows))
-        values[entries] = a * was[j] + fitted + moved
+        d = sums[j] + np.bincount(other, a[owner] * was, m).astype(a.dtype) @ atoms
+        d -= np.bincount(other, a[owner] * now, m).astype(a.dtype) @ new
+        if (norm := np.sqrt(d @ d)) > 0:
+            new[j] = d / norm
+        old_overlap, new_overlap = atoms @ new[j], new @ new[j]
+        moved = np.bincount(owner, was * old_overlap[other] - now * new_overlap[other], len(rows))
+        after[entries] = a * old_overlap[j] + project(rows, new[j]) + moved
     return new
 
 

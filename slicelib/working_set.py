@@ -5,7 +5,7 @@ ones and then odd ones, so that blocks solved together share no sample. In each 
 
 1. correlates the residual with the atoms;
 2. adds the entries that violate |correlation| ≤ λ and are the strongest around them;
-3. takes accelerated proximal steps on the support alone, and drops the zeros.
+3. takes proximal gradient steps on the support alone, and drops the zeros.
 
 λ starts high and falls to its value, which keeps the support small. From then on no step raises
 the objective.
@@ -26,19 +26,16 @@ from slicelib.problem import Problem, State
 from slicelib.shards import Shards
 from slicelib.threads import each
 
-import os
 
-_FIRST_LEVEL = float(
-    os.environ.get("FIRST", 0.5)
-)  # the first λ, as a share of the largest correlation
-_DECAY = float(os.environ.get("DECAY", 0.7))  # of λ in an iteration
-_CODE_STEPS = int(os.environ.get("STEPS", 10))
-_ATOM_STEPS = int(os.environ.get("ASTEPS", 2))
-_RADIUS = int(os.environ.get("RADIUS", 1))
-_OVER = float(os.environ.get("OVER", 1))
+_DECAY = 0.7  # of λ in an iteration, starting from the largest correlation
+_CODE_STEPS = 12
+_ATOM_STEPS = 2
+_OVERSHOOT = 1.8  # of the atoms' step; anything below 2 still descends
 
 
 class WorkingSet:
+    """The counterpart of `SliceSolver`. It has no options."""
+
     def start(
         self, problem: Problem, atoms: np.ndarray, codes: Sequence[Code] = ()
     ) -> WorkingSetState:
@@ -74,12 +71,8 @@ class WorkingSetState(State):
             columns[present.atom, present.position - first] = 0
             excess[first - start : last - start] = peak(columns)
         excess /= problem.lam[start:stop]
-        level = (
-            _DECAY * self.levels[index]
-            if self.levels[index] < np.inf
-            else _FIRST_LEVEL * excess.max()
-        )
-        level = self.levels[index] = max(float(level), 1.0)
+        level = self.levels[index] if self.levels[index] < np.inf else excess.max()
+        level = self.levels[index] = max(_DECAY * float(level), 1.0)
 
         positions = start + np.flatnonzero((excess > level) & _strongest(excess, canvas.strides))
         scores = np.abs(canvas.extract(self.error, positions) @ self.atoms.T)
@@ -101,13 +94,7 @@ class WorkingSetState(State):
     def slopes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each atom: minus the fit's gradient, its coefficients' energy, and their penalty."""
         canvas, (position, atom, value) = self.problem.canvas, self.needles
-        level = (
-            self.levels[np.searchsorted(canvas.blocks, position, side="right") - 1]
-            if False
-            else self.levels[
-                np.searchsorted([stop for _, stop in canvas.blocks], position, "right")
-            ]
-        )
+        level = self.levels[np.searchsorted([stop for _, stop in canvas.blocks], position, "right")]
         costs = np.bincount(atom, level * self.problem.lam[position] * abs(value), len(self.atoms))
         pull = canvas.weighted_patches(self.error, self.needles, len(self.atoms))
         return pull, self.energies(), costs
@@ -147,9 +134,9 @@ def update_atoms(shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray]
         direction, previous = scaled + size / previous * direction, size
 
         aimed = shards.then(WorkingSetState.aim, direction)
-        # ‖d + θΔ‖ ≤ 1 + θ⟨d, Δ⟩ + θ²‖Δ‖²/2 bounds the objective by a parabola; go to its bottom.
+        # ‖d + θΔ‖ ≤ 1 + θ⟨d, Δ⟩ + θ²‖Δ‖²/2 bounds the objective by a parabola.
         curvature = sum(aimed.ask(WorkingSetState.curvature)) + costs @ (direction**2).sum(axis=1)
-        length = _OVER * float(np.vdot(direction, downhill) / curvature)
+        length = _OVERSHOOT * float(np.vdot(direction, downhill) / curvature)
         atoms = atoms + length * direction
         norms = np.linalg.norm(atoms, axis=1)
         atoms, direction = atoms / norms[:, None], direction / norms[:, None]
@@ -160,7 +147,7 @@ def update_atoms(shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray]
 def _strongest(values: np.ndarray, strides: Sequence[int]) -> np.ndarray:
     """Where no position next to this one, diagonals included, has a larger value."""
     largest = values.copy()
-    for stride in list(strides) * _RADIUS:
+    for stride in strides:
         before = largest.copy()
         np.maximum(largest[stride:], before[:-stride], out=largest[stride:])
         np.maximum(largest[:-stride], before[stride:], out=largest[:-stride])
@@ -170,29 +157,31 @@ def _strongest(values: np.ndarray, strides: Sequence[int]) -> np.ndarray:
 def _descend(
     columns: sparse.csc_array, known: np.ndarray, error: np.ndarray, x: np.ndarray, lam: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """FISTA with backtracking from ``x``, whose error is given. Returns the best x and its error."""
+    """Proximal gradient steps from ``x``, whose error is given. Returns the best x and its error.
+
+    The lengths alternate between Barzilai and Borwein's two, which reach an accuracy in about half
+    the steps of FISTA here. The objective may rise between steps, but never above its start.
+    """
     rows, known = columns.T, known.astype(x.dtype)
-    start = x, error
-    ahead, error_ahead, step = x, error, 0.5
+    best, best_gain, gain = (x, error), 0.0, 0.0
+    correlations, step = rows @ error, 0.3
     for k in range(_CODE_STEPS):
-        correlations = rows @ error_ahead
         while True:
-            moved = ahead + step * correlations
+            moved = x + step * correlations
             moved -= np.clip(moved, -step * lam, step * lam)
-            difference = moved - ahead
-            change = columns @ difference
-            change *= known
-            curvature, distance = float(change @ change), float(difference @ difference)
-            if not step * curvature > distance:
+            shift = moved - x
+            change = (columns @ shift) * known
+            distance, curvature = float(shift @ shift), float(change @ change)
+            gained = float(correlations @ shift + lam @ (abs(x) - abs(moved))) - curvature / 2
+            if gain + gained >= 0 or not step * curvature > distance:
                 break
-            step = min(0.7 * step, distance / curvature)
-        new_error = error_ahead - change
-        momentum = k / (k + 3)
-        ahead, error_ahead = (
-            moved + momentum * (moved - x),
-            new_error + momentum * (new_error - error),
-        )
-        x, error = moved, new_error
-        step *= 1.1
-    gain = dot(start[1] - error, start[1] + error) / 2 + dot(lam, abs(start[0]) - abs(x))
-    return (x, error) if gain > 0 else start
+            step = min(step / 2, distance / curvature)
+        x, error, gain = moved, error - change, gain + gained
+        if gain >= best_gain:
+            best, best_gain = (x, error), gain
+        if k + 1 == _CODE_STEPS or not curvature > 0:
+            break
+        previous, correlations = correlations, rows @ error
+        turn = (correlations - previous) * (shift != 0)
+        step = curvature / float(turn @ turn) if k % 2 and turn @ turn > 0 else distance / curvature
+    return best
