@@ -116,14 +116,17 @@ def _exhibits(entries: dict[str, manifest.Entry]) -> list[str]:
             by_name.setdefault(exhibit["name"], []).append((source, exhibit))
     for name, versions in by_name.items():
         parts.append(f"### {versions[0][1]['paper'] or 'Beyond the paper'}: `{name}`")
-        for source, exhibit in versions:
+        # An exhibit of generated or tuning data comes out the same on both sources.
+        alike = len(versions) > 1 and versions[0][1] == versions[1][1]
+        for source, exhibit in versions[-1:] if alike else versions:
             picture = exhibit["picture"]
-            text = f"**On {_SOURCES[source]}.** {_text(exhibit['caption'])} "
+            text = "" if alike else f"**On {_SOURCES[source]}.** "
+            text += f"{_text(exhibit['caption'])} "
             text += f"Numbers: [{name}.csv]({source}/{name}.csv)."
             if picture and picture.startswith("private/"):
                 text += f" The picture shows those images, so it stays local: `{source}/{picture}`."
             elif picture:
-                text += f"\n\n![{name} on {_SOURCES[source]}]({source}/{picture})"
+                text += f"\n\n![{name}]({source}/{picture})"
             parts.append(text)
     return parts
 

@@ -1,5 +1,6 @@
 """What a notebook leaves behind: figures with their numbers, tables, and verdicts on claims."""
 
+import hashlib
 import io
 import json
 import os
@@ -54,8 +55,7 @@ class Run:
         file = f"private/{name}.png" if private else f"{name}.png"
         picture = _render(fig)
         picture.save(self.path(file), optimize=True)
-        self._write_csv(numbers, name)
-        self._add("exhibits", name=name, caption=caption, paper=paper, picture=file)
+        self._exhibit(numbers, name, caption=caption, paper=paper, picture=file)
 
         inline = io.BytesIO(self.path(file).read_bytes())
         if len(inline.getvalue()) > _INLINE_PNG_BYTES:
@@ -65,8 +65,7 @@ class Run:
 
     def table(self, numbers: Any, name: str, caption: str, *, paper: str = "") -> None:
         """Save a table as ``name.csv``. A named index becomes a column."""
-        self._write_csv(numbers, name)
-        self._add("exhibits", name=name, caption=caption, paper=paper, picture=None)
+        self._exhibit(numbers, name, caption=caption, paper=paper, picture=None)
 
     def claim(
         self, claim: str, *, where: str, published: str, rule: str, measured: str, holds: Any
@@ -83,9 +82,11 @@ class Run:
         self._add("claims", claim=claim, **fields)
         print(claim, *(f"  {label + ':':<11}{text}" for label, text in fields.items()), sep="\n")
 
-    def _write_csv(self, numbers: Any, name: str) -> None:
-        frame = pd.DataFrame(numbers)
-        frame.to_csv(self.path(f"{name}.csv"), index=any(frame.index.names), float_format="%.7g")
+    def _exhibit(self, numbers: Any, name: str, **entry: Any) -> None:
+        frame, path = pd.DataFrame(numbers), self.path(f"{name}.csv")
+        frame.to_csv(path, index=any(frame.index.names), float_format="%.7g")
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()
+        self._add("exhibits", name=name, **entry, numbers_sha256=digest)
 
     def _add(self, kind: str, **entry: Any) -> None:
         self._record[kind].append(entry)

@@ -98,6 +98,7 @@ def _papermill(notebook: Path, executed: Path, values: dict[str, Any]) -> None:
             kernel_manager_class=_OwnKernel,
             progress_bar=False,
             stdout_file=sys.stdout,
+            stderr_file=sys.stderr,
             start_timeout=300,
         )
     except (papermill.PapermillExecutionError, DeadKernelError) as error:

@@ -43,6 +43,13 @@ def test_both_sources_share_a_row_and_private_pictures_are_not_linked(tmp_path):
     assert "(§4): on the paper's images." in summary
 
 
+def test_an_exhibit_that_is_the_same_on_both_sources_is_shown_once(tmp_path):
+    for source in data.SOURCES:
+        manifest.replace(tmp_path / source, "01_model.ipynb", entry(source, "holds", "f.png"))
+    report.write_pages(tmp_path)
+    assert (tmp_path / "README.md").read_text(encoding="utf-8").count("f.png") == 1
+
+
 def test_a_readme_with_one_marker_is_left_alone(tmp_path):
     readme = tmp_path / "project.md"
     readme.write_text(f"{report.START}\nprecious\n")
