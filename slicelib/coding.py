@@ -79,7 +79,7 @@ def encode(
 def lam_max(
     x: ArrayLike, atoms: ArrayLike, mask: ArrayLike | None = None, channel_axis: int | None = None
 ) -> float:
-    """The smallest λ that gives an empty code: the largest |DᵀRᵢX| (section 3.2's pursuit).
+    """The smallest λ that gives an empty code: the largest |DᵀRᵢX| (section 3.1's pursuit).
 
     The arguments are those of `encode`. Useful values of λ are fractions of this one.
     """

@@ -17,6 +17,7 @@ from slicelib.learning import (
     Loop,
     Progress,
     Update,
+    anchored,
     choose_solver,
     draw_atoms,
     last,
@@ -26,12 +27,12 @@ from slicelib.learning import (
 from slicelib.problem import Problem, State
 from slicelib.shards import Shards
 from slicelib.slice_solver import SliceUpdate
-from slicelib.updates import normalized
 from slicelib.working_set import update_atoms
 
 _WINDOW = 10  # iterations over which `tol` looks at the objective
 _HIDDEN_SHARE = 0.2  # of the known samples, in `score`
-_BATCH_ITERATIONS = {"slice": 40, "working_set": 12}  # of `partial_fit`
+# For `partial_fit`: the iterations on a batch, and how hard the past pulls in each.
+_STREAM = {"slice": (40, 0.02), "working_set": (10, 0.1)}
 _MEMORY = 0.8  # the share of `partial_fit`'s statistics that survives a batch
 
 
@@ -57,7 +58,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         A callable is called as ``update(atoms, needles, targets)`` with the non-empty needles,
         of shapes (m, n), sparse (P, m) and (P, n). It returns the atoms, (m, n).
     rho : float or "auto"
-        The ADMM penalty. "auto" is n/24 for atoms of n samples a channel, and at least 2.
+        The ADMM penalty. "auto" is n/24 for atoms of n samples a channel, and at least 3.
     max_nonzero : int or array, optional
         The most non-zeros in a needle; per location like ``lam``.
     subsample : float
@@ -158,9 +159,9 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         rows: list[tuple[float, float, int]] = []
 
         def converged(progress: Progress) -> bool:
-            recent = [objective for objective, _, _ in rows[-_WINDOW - 1 :]]
+            recent, _, nonzeros = zip(*rows[-_WINDOW - 1 :], strict=True)
             # The slice solver's first iterations leave all codes empty, and so look settled.
-            active = len(recent) > _WINDOW and (progress.nonzeros > 0 or progress.objective == 0)
+            active = len(recent) > _WINDOW and (all(nonzeros) or progress.objective == 0)
             return self.tol > 0 and active and np.ptp(recent) <= self.tol * progress.objective
 
         end = None
@@ -180,25 +181,19 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     def partial_fit(self, signals: Any, y: None = None, mask: Any = None) -> ConvDictionaryLearning:
         """Learn from one more batch, in memory that does not grow (section 4's online learning).
 
-        A short fit on the batch proposes atoms. Each is averaged with the present one, weighted by
-        the energy of its coefficients in this batch and in the earlier ones. That running energy is
-        all that is kept of them, and it fades by a fifth with every batch.
+        A short fit on the batch, in which each atom is pulled back towards its present value, the
+        harder the more the earlier batches used it. All that is kept of them is, for each atom, the
+        energy of its coefficients, and that fades by a fifth with every batch.
         """
         _refuse_mask_as_y(y)
         warm = hasattr(self, "atoms_")
         loop, shards, atoms, update, count = self._prepare(signals, mask, None, warm)
         past = _MEMORY * self._energies if warm else np.zeros(len(atoms))
-        iterations = min(self.max_iter, _BATCH_ITERATIONS[self.solver])
-        end = last(loop.run(shards, atoms, iterations, update, replaceable=past == 0))
-        if warm:
-            state = end._shards.held
-            weight = state.energies() / np.maximum(state.energies() + past, np.finfo(float).tiny)
-            weight = np.where(past > 0, weight, 1)[:, None]
-            atoms = normalized(weight * state.atoms + (1 - weight) * atoms, atoms)
-            # The batch's needles have to follow, for the codes and objective to belong to atoms_.
-            loop.callback, loop.verbose = None, False
-            state = self._method().start(state.problem, atoms, end.codes())
-            end = last(loop.run(Shards(state), atoms, max(iterations // 8, 1)))
+        iterations, stiffness = _STREAM[self.solver]
+        update = anchored(update, atoms, stiffness * past)
+        end = last(
+            loop.run(shards, atoms, min(self.max_iter, iterations), update, replaceable=past == 0)
+        )
         seen = count + (self.n_signals_seen_ if warm else 0)
         self._adopt(end, [(end.objective, end.seconds, end.nonzeros)], seen, past, warm)
         warn_if_empty(end)
@@ -268,7 +263,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         method, ndim = self._method(), self._ndim()
         rng = checks.generator(self.random_state)
         if warm:  # or each batch would repeat the first one's draws
-            rng = np.random.default_rng([rng.integers(2**63), self.n_iter_])
+            rng = np.random.default_rng([int(rng.integers(2**63)), self.n_iter_])
         loop = Loop((), self.channel_axis, rng, self.callback, self.verbose)
 
         signals, masks = checks.collection(signals, mask, ndim, self.channel_axis)

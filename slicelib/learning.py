@@ -144,6 +144,17 @@ def choose_solver(solver: Any, **options: Any) -> SliceSolver | WorkingSet:
     return WorkingSet()
 
 
+def anchored(update: Update, anchors: np.ndarray, weights: np.ndarray) -> Update:
+    """An update that averages each atom, weighted by its coefficients' energy, with its anchor."""
+
+    def averaged(shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray]:
+        shards, atoms = update(shards, atoms)
+        energies = np.sum(shards.ask(State.energies), axis=0)
+        return shards, normalized(energies[:, None] * atoms + weights[:, None] * anchors, atoms)
+
+    return averaged if weights.any() else update
+
+
 def noise_atoms(n_atoms: int, atom_shape: Shape, rng: np.random.Generator) -> np.ndarray:
     noise = rng.standard_normal((n_atoms, *atom_shape)).reshape(n_atoms, -1)
     return normalized(noise, noise)
@@ -154,7 +165,7 @@ def draw_atoms(shards: Shards, atoms: np.ndarray, rng: np.random.Generator) -> n
     offers = shards.ask(methodcaller("candidates", len(atoms), rng.integers(2**63)))
     tickets, patches = map(np.concatenate, zip(*offers, strict=True))
     patches = patches[np.argsort(tickets)[: len(atoms)]].astype(float)
-    return np.vstack([normalized(patches, patches), atoms[len(patches) :]])
+    return np.vstack([normalized(patches, atoms[: len(patches)]), atoms[len(patches) :]])
 
 
 def warn_if_empty(progress: Progress) -> None:

@@ -105,7 +105,7 @@ class Problem:
     def candidates(
         self, count: int, seed: int, image: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Tickets and patches, centred on samples of ``image`` or X drawn by their energy.
+        """Tickets and patches, near samples of ``image`` or X drawn by their energy.
 
         The lowest tickets win. Each signal has its own random stream, so the winners do not depend
         on how the signals are shared among workers.
@@ -124,7 +124,7 @@ class Problem:
             )
             tickets.append(drawn[best])
         best = np.argsort(np.concatenate(tickets))[:count]
-        return np.concatenate(tickets)[best], canvas.extract(image, np.concatenate(positions)[best])
+        return np.concatenate(tickets)[best], _centred(canvas, image, np.concatenate(positions)[best])
 
     def resume(self, codes: Sequence[Code], atoms: np.ndarray) -> tuple[Needles, np.ndarray] | None:
         """The needles and dual of earlier codes, if they are codes of these very signals."""
@@ -209,6 +209,16 @@ class State:
             )
             codes.append(code)
         return codes
+
+
+def _centred(canvas: Canvas, image: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Patches moved onto their centres of energy: an atom that starts cut off tends to stay so."""
+    places = np.indices(canvas.atom_shape)[:-1].reshape(len(canvas.shape), -1).T - canvas.margin / 2
+    for _ in range(4):
+        energy = np.square(canvas.extract(image, positions), dtype=float)
+        total = np.maximum(energy.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        positions = positions + np.rint(energy @ places / total).astype(int) @ canvas.strides
+    return canvas.extract(image, positions)
 
 
 def shaped(atoms: np.ndarray, atom_shape: Shape, channel_axis: int | None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Local pursuits (section 3.2), each solving many small problems that share one Gram matrix.
+"""Local pursuits (section 3.1), each solving many small problems that share one Gram matrix.
 
 Every function takes the correlations Dᵀt as the rows of a (P, m) array, the Gram matrix DᵀD in
 float64, and for each row a penalty ``lam`` and a ``limit`` on its non-zeros. scikit-learn's LARS

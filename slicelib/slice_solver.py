@@ -63,7 +63,7 @@ class SliceSolver:
         """The paper's sᵢ = RᵢX/n and uᵢ = 0, or where earlier codes of these signals left off."""
         atoms, n = atoms.astype(problem.x.dtype), math.prod(problem.canvas.atom_shape[:-1])
         # The atoms move by 1/ρ of a Newton step, so even small ones need a ρ well above 1.
-        rho = max(n / 24, 2.0) if self.rho == "auto" else float(self.rho)
+        rho = max(n / 24, 3.0) if self.rho == "auto" else float(self.rho)
         resumed = problem.resume(codes, atoms)
         needles, r = resumed or (Needles.empty(atoms.dtype), np.zeros_like(problem.x))
         error = problem.error(needles, atoms, cartoon)
@@ -83,7 +83,7 @@ class SliceState(State):
         return 1 / (self.rho * float(self.options.subsample))
 
     def code(self, atoms: np.ndarray, seed: int) -> SliceState:
-        problem, atoms = self.problem, atoms.astype(self.atoms.dtype)
+        problem = self.problem
         gram = atoms.astype(float) @ atoms.astype(float).T
         blocks = each(lambda block: self._pursue(atoms, gram, block, seed), problem.canvas.blocks)
         needles = Needles.join(blocks)
@@ -104,8 +104,7 @@ class SliceState(State):
         old, sample = self.needles.between(*block), None
         new = [old.take(slice(0))]
         if self.options.subsample < 1:
-            sample = np.random.default_rng([seed, start]).random(stop - start)
-            sample = sample < self.options.subsample
+            sample = np.random.default_rng([seed, start]).random(stop - start) < self.options.subsample
             new.append(old.take(~sample[old.position - start]))
             old = old.take(sample[old.position - start])
 

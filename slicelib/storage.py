@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -22,7 +23,7 @@ def write(
     fitted: dict[str, Any],
     codes: Sequence[Code],
 ) -> None:
-    arrays = fitted | {"format_version": FORMAT_VERSION, "n_codes": len(codes)}
+    arrays: dict[str, Any] = fitted | {"format_version": FORMAT_VERSION, "n_codes": len(codes)}
 
     def set_aside(value: Any) -> Any:
         """JSON refers to an array by its key."""
@@ -31,6 +32,10 @@ def write(
         arrays[key := f"parameter{len(arrays)}"] = checks.real_array(value, "a parameter")
         return {"array": key}
 
+    for name in ("pursuit", "update"):
+        if callable(parameters[name]):
+            message = f"{name} is a callable, which a file cannot hold: set it again after loading"
+            warnings.warn(message, stacklevel=3)
     storable = {
         name: value
         for name, value in parameters.items()

@@ -53,8 +53,10 @@ class WorkingSetState(State):
     change: np.ndarray | None = None  # of DΓ, along a direction in which the atoms may move
 
     def code(self, atoms: np.ndarray, seed: int) -> WorkingSetState:
-        error, levels = self.error.copy(), self.levels.copy()
-        new = replace(self, atoms=atoms.astype(error.dtype), error=error, r=error, levels=levels)
+        same = np.array_equal(atoms, self.atoms)
+        error = self.error.copy() if same else self.problem.error(self.needles, atoms, None)
+        levels = self.levels.copy()
+        new = replace(self, atoms=atoms, error=error, r=error, levels=levels)
         parts = each(new._improve, range(0, len(levels), 2))
         parts += each(new._improve, range(1, len(levels), 2))
         return replace(new, needles=Needles.join(parts))
