@@ -168,7 +168,7 @@ def _read_tiff(path: Path) -> Picture:
         # ImageJ can keep a whole stack behind one page.
         _check_header(page.imagelength, page.imagewidth, tiff.series[0].size // page.size)
         # tifffile only logs a chain of pages that breaks off, and fills absent strips with zeros.
-        tiff.filehandle.seek(tiff.pages.next_page_offset)
+        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
         ends = np.add(page.dataoffsets, page.databytecounts)
         if any(tiff.filehandle.read(tiff.tiff.offsetsize)) or ends.max() > tiff.filehandle.size:
             raise EOFError("the file ends before its data")
@@ -189,7 +189,7 @@ def _read_tiff(path: Path) -> Picture:
         samples = np.moveaxis(samples, page.axes.index("S"), -1) if "S" in page.axes else samples
         samples = samples.reshape(page.imagelength, page.imagewidth, -1)
         samples = samples.astype(np.uint8) if samples.dtype == bool else samples
-        bits = page.bitspersample if np.isscalar(page.bitspersample) else 8  # 5-6-5 is widened
+        bits = 8 if np.ndim(page.bitspersample) else page.bitspersample  # 5-6-5 is widened
         white = 2**bits - 1 if samples.dtype in (np.uint8, np.uint16) else None
         profile = page.tags.valueof("InterColorProfile")
         colour, alpha = samples[..., :n_colours], samples[..., n_colours:]

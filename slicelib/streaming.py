@@ -59,12 +59,12 @@ def learn(args: Namespace) -> None:
         if getattr(model, "atoms_", None) is not before:
             _save(model, left, args.output)
             write_image(picture, mosaic(model.atoms_).repeat(4, axis=0).repeat(4, axis=1))
-            say(f"wrote {args.output} and {picture}")
+            say(f"wrote {args.output}, from which --resume goes on, and {picture}")
     if model.atoms_ is before:
         return say(f"nothing new for {args.output}; skipped {len(skipped)} unreadable")
-    size = "x".join(map(str, model.atoms_.shape[1:]))
+    size, used = "x".join(map(str, model.atoms_.shape[1:])), len(files) - len(skipped)
     say(
-        f"learned {len(model.atoms_)} atoms of {size} from {len(files) - len(skipped)} images with "
+        f"learned {len(model.atoms_)} atoms of {size} from {used} image{'s' * (used > 1)} with "
         f"the {model.solver} solver ({done}); skipped {len(skipped)} unreadable"
     )
 

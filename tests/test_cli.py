@@ -147,8 +147,9 @@ def test_a_terminal_shows_progress_and_ctrl_c_saves_the_model(run):
         "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
         "runpy.run_module('slicelib', run_name='__main__')"
     )
-    line = "learn photos -o d.npz --solver slice --lam 0.1 --max-iter 9999".split()
-    with subprocess.Popen([sys.executable, "-c", start, *line], stderr=terminal) as process:
+    line = "learn photos -o d.npz --solver slice --lam 0.1 --max-iter 9999"
+    command = [sys.executable, "-c", start, *line.split()]
+    with subprocess.Popen(command, stderr=terminal) as process:
         os.close(terminal)
         shown = b""
         while b"objective" not in shown:
