@@ -110,8 +110,8 @@ def psnr(estimate: np.ndarray, truth: np.ndarray) -> float:
 
 
 def plain_tv(image: np.ndarray, weight: float) -> np.ndarray:
-    """scikit-image's TV denoising, run well past its default tolerance."""
-    return denoise_tv_chambolle(image, weight=weight, eps=1e-6, max_num_iter=500)
+    """scikit-image's TV denoising, for 500 steps, since its own stopping rule can end it early."""
+    return denoise_tv_chambolle(image, weight=weight, eps=0, max_num_iter=500)
 
 
 def best_weight(

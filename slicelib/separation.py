@@ -113,8 +113,11 @@ def separate(
     texture, coded = np.zeros((2, *pixels.shape), pixels.dtype)
     texture[..., : x.shape[-1]] = scale * rest
     coded[..., : x.shape[-1]] = scale * result.codes()[0].reconstruct()
-    parts = (checks.restore_channels(p, channel_axis) for p in (pixels - texture, texture, coded))
-    return Separation(*parts, result.atoms[..., 0] if channel_axis is None else result.atoms)
+    texture, coded, pixels = (
+        checks.restore_channels(part, channel_axis) for part in (texture, coded, pixels)
+    )
+    atoms = result.atoms[..., 0] if channel_axis is None else result.atoms
+    return Separation(pixels - texture, texture, coded, atoms)
 
 
 def enhance(
@@ -198,22 +201,23 @@ def _levels(colours: np.ndarray, dtype: np.dtype) -> tuple[float, float]:
 
 
 def _relight(rgb: np.ndarray, lightness: np.ndarray) -> np.ndarray:
-    """Give colours a new L. Where sRGB cannot show that, clipping would turn the hue: pale them."""
+    """Give colours a new L, and keep their hue.
+
+    Clipping a colour that sRGB cannot show would turn its hue. Such a colour moves toward the gray
+    of its old lightness instead, until it fits.
+    """
     lab = rgb2lab(rgb).astype(float)
+    gray = lab * [1, 0, 0]
     lab[:, 0] = 100 * lightness
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Conversion from CIE-LAB")  # says that it clipped
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it clipped
         result = lab2rgb(lab)
         outside = _clipped(result)
-        lab, chroma = lab[outside], np.zeros(outside.sum())
-        for step in 0.5 ** np.arange(1, 11):  # bisection for the most chroma that fits
-            chroma += step * ~_clipped(lab2rgb(_paled(lab, chroma + step)))
-        result[outside] = lab2rgb(_paled(lab, chroma))
+        inside, step = gray[outside], (lab - gray)[outside]
+        for _ in range(10):  # bisection
+            step /= 2
+            inside += step * ~_clipped(lab2rgb(inside + step))[:, None]
+        result[outside] = lab2rgb(inside)
     return result
-
-
-def _paled(lab: np.ndarray, chroma: np.ndarray) -> np.ndarray:
-    return np.column_stack([lab[:, 0], chroma[:, None] * lab[:, 1:]])
 
 
 def _clipped(rgb: np.ndarray) -> np.ndarray:

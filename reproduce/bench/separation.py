@@ -7,6 +7,7 @@ is `separate(reweight=False)`. Both use the slice solver.
   by the PSNR of the cartoon. TV is scikit-image's `denoise_tv_chambolle`, and is given the best of
   eight weights for each image, chosen with the true cartoon in hand.
 - **No texture.** The same cartoons, alone: the texture's deviation as a share of the image's.
+  Slivers between overlapping shapes count as texture.
 - **Edges.** Cards with a slanted step, sharp or blurred, beside a regular or a random texture.
   Overshoot is in percent of the step's height. Unsharp masking (σ = 2) is set to the texture gain
   that `enhance` reached on the same card.
@@ -56,7 +57,8 @@ def _mixtures(bench: Bench) -> None:
         gains = [row[method] - row["TV"] for row in scores.values()]
         measure, note = f"{method} above TV, mean", f"least: {min(gains):.1f} dB"
         bench.record(measure, float(np.mean(gains)), "dB", at_least=4, goal=10, note=note)
-    bench.record("texture found in a pure cartoon, worst", max(leaks), "%")
+    note = f"worst: {max(leaks):.1f}%"
+    bench.record("texture found in a pure cartoon, median", float(np.median(leaks)), "%", note=note)
 
 
 def _edges(bench: Bench) -> None:

@@ -38,7 +38,7 @@ def shrink_singular_values(blocks: np.ndarray, threshold: float) -> np.ndarray:
     return blocks @ (vectors * kept[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
-def cartoon(image: np.ndarray, weight: float = 1.4, n_iter: int = 60) -> np.ndarray:
+def cartoon(image: np.ndarray, weight: float = 1.2, n_iter: int = 60) -> np.ndarray:
     """The cartoon of a gray image in [0, 1]. The texture is the rest."""
     x = np.pad(image.astype(float), [(0, -side % BLOCK) for side in image.shape], "symmetric")
     indices = block_indices(*x.shape)

@@ -43,7 +43,7 @@ def learn_dictionaries(n_iter: int = 40, size: int = 64) -> tuple[np.ndarray, np
 
 def cartoon(
     image: np.ndarray,
-    weight: float = 0.03,
+    weight: float = 0.022,
     *,
     dictionaries: tuple[np.ndarray, np.ndarray],
     n_iter: int = 60,
