@@ -112,9 +112,10 @@ def signal(value: Any, mask: Any, ndim: int, channel_axis: Any, name: str) -> Si
 
 
 def collection(
-    signals: Any, mask: Any, ndim: int, channel_axis: Any
+    signals: Any, mask: Any, atom_shape: Sequence[int], channel_axis: Any
 ) -> tuple[list[Any], list[Any]]:
     """Split a list, a stack or a single signal into signals, each with its mask or None."""
+    ndim = len(atom_shape)
     axes = ndim + (channel_axis is not None)
     if hasattr(signals, "__next__"):
         signals = list(signals)
@@ -125,13 +126,15 @@ def collection(
         signals = real_array(signals, "signals")
         if signals.ndim != axes + 1:
             return [signals], [mask[0] if _holds_one_array(mask) else mask]
-        if channel_axis is None and signals.shape[-1] <= 4 < len(signals):
+        few = max(atom_shape[0] - 1, 4) if ndim == 1 else 4  # more likely channels than a length
+        if channel_axis is None and signals.shape[-1] <= few < len(signals):
             raise ValueError(
                 f"signals has shape {signals.shape}, which is ambiguous for {ndim}-D atoms: pass "
                 "channel_axis=-1 if the last axis holds channels, or a list of signals if not"
             )
 
-    if isinstance(mask, np.ndarray) and (mask.ndim == ndim or mask.shape == np.shape(signals[0])):
+    shape = None if is_lazy(signals[0]) else np.shape(signals[0])
+    if isinstance(mask, np.ndarray) and (mask.ndim == ndim or mask.shape == shape):
         return list(signals), [mask] * len(signals)
     masks = [None] * len(signals) if mask is None else mask
     if not hasattr(masks, "__len__") or len(masks) != len(signals):

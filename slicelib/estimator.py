@@ -27,13 +27,13 @@ from slicelib.learning import (
 from slicelib.problem import Problem, State
 from slicelib.shards import Shards
 from slicelib.slice_solver import SliceUpdate
-from slicelib.working_set import update_atoms
+from slicelib.working_set import WorkingSetUpdate, descend_atoms
 
 _WINDOW = 10  # iterations over which `tol` looks at the objective
 _HIDDEN_SHARE = 0.2  # of the known samples, in `score`
 # For `partial_fit`: the iterations on a batch, and how hard the past pulls in each.
-_STREAM = {"slice": (40, 0.02), "working_set": (10, 0.1)}
-_MEMORY = 0.8  # the share of `partial_fit`'s statistics that survives a batch
+_STREAM = {"slice": (40, 0.03), "working_set": (10, 0.4)}
+_MEMORY = 0.95  # the share of `partial_fit`'s statistics that survives a batch
 
 
 class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
@@ -183,13 +183,15 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
 
         A short fit on the batch, in which each atom is pulled back towards its present value, the
         harder the more the earlier batches used it. All that is kept of them is, for each atom, the
-        energy of its coefficients, and that fades by a fifth with every batch.
+        energy of its coefficients, and that fades by 5% with every batch.
         """
         _refuse_mask_as_y(y)
         warm = hasattr(self, "atoms_")
         loop, shards, atoms, update, count = self._prepare(signals, mask, None, warm)
         past = _MEMORY * self._energies if warm else np.zeros(len(atoms))
         iterations, stiffness = _STREAM[self.solver]
+        if warm and self.solver == "working_set":
+            update = descend_atoms  # no recentring, which would slide an atom off its anchor
         update = anchored(update, atoms, stiffness * past)
         end = last(
             loop.run(shards, atoms, min(self.max_iter, iterations), update, replaceable=past == 0)
@@ -222,7 +224,9 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         error = energy = 0.0
         rng = np.random.default_rng(0)
         for signal, given, lam, limit in self._each(signals, mask):
-            x, missing = checks.signal(signal, given, self._ndim(), self.channel_axis, "signals")
+            x, missing = checks.signal(
+                signal, given, len(self.atom_shape), self.channel_axis, "signals"
+            )
             known = np.ones(x.shape, bool) if missing is None else ~missing
             hidden = known & (rng.random((*x.shape[:-1], 1)) < _HIDDEN_SHARE)
             if (known & ~hidden).any():
@@ -242,10 +246,10 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "atoms_")
 
-    def _ndim(self) -> int:
+    def _atom_shape(self) -> tuple[int, ...]:
         if not isinstance(self.atom_shape, tuple | list | np.ndarray) or not len(self.atom_shape):
             raise TypeError(f"atom_shape must be a tuple such as (11, 11); got {self.atom_shape!r}")
-        return len([checks.count(length, "each of atom_shape") for length in self.atom_shape])
+        return tuple(checks.count(length, "each of atom_shape") for length in self.atom_shape)
 
     def _options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("solver", "pursuit", "rho", "subsample")}
@@ -260,14 +264,14 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         checks.count(self.n_atoms, "n_atoms")
         checks.count(self.max_iter, "max_iter")
         checks.number(self.tol, "tol", 0)
-        method, ndim = self._method(), self._ndim()
+        method, atom_shape = self._method(), self._atom_shape()
         rng = checks.generator(self.random_state)
         if warm:  # or each batch would repeat the first one's draws
             rng = np.random.default_rng([int(rng.integers(2**63)), self.n_iter_])
         loop = Loop((), self.channel_axis, rng, self.callback, self.verbose)
 
-        signals, masks = checks.collection(signals, mask, ndim, self.channel_axis)
-        setting = tuple(map(int, self.atom_shape)), self.channel_axis, self.lam, self.max_nonzero
+        signals, masks = checks.collection(signals, mask, self.atom_shape, self.channel_axis)
+        setting = atom_shape, self.channel_axis, self.lam, self.max_nonzero
         if client is None:
             shards = Shards(Problem.of(signals, masks, *setting))
         else:
@@ -275,7 +279,9 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
 
             shards = distribute(client, self.solver, self.update, signals, masks, *setting)
         loop.atom_shape = shape = shards.ask(lambda problem: problem.canvas.atom_shape)[0]
-        update = SliceUpdate(self.update, shape) if self.solver == "slice" else update_atoms
+        update = (
+            SliceUpdate(self.update, shape) if self.solver == "slice" else WorkingSetUpdate(shape)
+        )
 
         if not warm and isinstance(self.init, str):
             checks.choice(self.init, "init", ["patches", "noise"], "an array of atoms")
@@ -308,9 +314,11 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     def _each(self, signals: Any, mask: Any) -> Iterator[tuple[Any, ...]]:
         """Each signal with its mask, λ and limit."""
         check_is_fitted(self)
-        signals, masks = checks.collection(signals, mask, self._ndim(), self.channel_axis)
-        lams = checks.for_each(self.lam, "lam", len(signals), self._ndim())
-        limits = checks.for_each(self.max_nonzero, "max_nonzero", len(signals), self._ndim())
+        signals, masks = checks.collection(signals, mask, self.atom_shape, self.channel_axis)
+        lams = checks.for_each(self.lam, "lam", len(signals), len(self.atom_shape))
+        limits = checks.for_each(
+            self.max_nonzero, "max_nonzero", len(signals), len(self.atom_shape)
+        )
         return zip(signals, masks, lams, limits, strict=True)
 
     def _encode(self, signal: Any, mask: Any, lam: Any, limit: Any) -> Code:

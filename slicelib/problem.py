@@ -124,7 +124,9 @@ class Problem:
             )
             tickets.append(drawn[best])
         best = np.argsort(np.concatenate(tickets))[:count]
-        return np.concatenate(tickets)[best], _centred(canvas, image, np.concatenate(positions)[best])
+        return np.concatenate(tickets)[best], _centred(
+            canvas, image, np.concatenate(positions)[best]
+        )
 
     def resume(self, codes: Sequence[Code], atoms: np.ndarray) -> tuple[Needles, np.ndarray] | None:
         """The needles and dual of earlier codes, if they are codes of these very signals."""

@@ -104,7 +104,9 @@ class SliceState(State):
         old, sample = self.needles.between(*block), None
         new = [old.take(slice(0))]
         if self.options.subsample < 1:
-            sample = np.random.default_rng([seed, start]).random(stop - start) < self.options.subsample
+            sample = (
+                np.random.default_rng([seed, start]).random(stop - start) < self.options.subsample
+            )
             new.append(old.take(~sample[old.position - start]))
             old = old.take(sample[old.position - start])
 

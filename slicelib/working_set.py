@@ -7,6 +7,9 @@ ones and then odd ones, so that blocks solved together share no sample. In each 
 2. adds the entries that violate |correlation| ≤ λ and are the strongest around them;
 3. takes proximal gradient steps on the support alone, and drops the zeros.
 
+When learning, the atoms take two conjugate gradient steps between iterations, and now and then
+one that is cut off by its window is moved back in.
+
 λ starts high and falls to its value, which keeps the support small. From then on no step raises
 the objective.
 """
@@ -19,17 +22,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from slicelib.canvas import peak
+from slicelib.canvas import Shape, peak
 from slicelib.code import Code, dot
 from slicelib.needles import Needles
 from slicelib.problem import Problem, State
 from slicelib.shards import Shards
 from slicelib.threads import each
-
+from slicelib.updates import normalized
 
 _DECAY = 0.7  # of λ in an iteration, starting from the largest correlation
 _CODE_STEPS = 12
 _ATOM_STEPS = 2
+_RECENTRING_PERIOD = 5  # iterations
+_SPARE = 0.05  # a face with under this share of the average face's energy can be given up
 _OVERSHOOT = 1.8  # of the atoms' step; anything below 2 still descends
 
 
@@ -88,7 +93,7 @@ class WorkingSetState(State):
         span = canvas.span(start, stop)
         columns = canvas.placement(self.atoms[atom], position - start, span.stop - span.start)
         lam = problem.lam[position] * level
-        value, self.error[span] = _descend(
+        value, self.error[span] = _descend_needles(
             columns, problem.known[span], self.error[span], value, lam
         )
         return Needles(position, atom, value).take(value != 0)
@@ -100,6 +105,19 @@ class WorkingSetState(State):
         costs = np.bincount(atom, level * self.problem.lam[position] * abs(value), len(self.atoms))
         pull = canvas.weighted_patches(self.error, self.needles, len(self.atoms))
         return pull, self.energies(), costs
+
+    def shift(self, atoms: np.ndarray, shifts: np.ndarray) -> WorkingSetState:
+        """Follow atoms that have moved within their windows."""
+        canvas, inside = self.problem.canvas, np.zeros(self.problem.canvas.n_positions, bool)
+        for index in range(len(canvas.grids)):
+            canvas.grid(inside, index)[...] = True
+        moved = self.needles.at(
+            self.needles.position - (shifts @ canvas.strides)[self.needles.atom]
+        )
+        moved = Needles.join([moved]).between(0, canvas.n_positions)
+        needles = moved.take(inside[moved.position])
+        error = self.problem.error(needles, atoms, None)
+        return replace(self, atoms=atoms, needles=needles, error=error, r=error)
 
     def aim(self, direction: np.ndarray) -> WorkingSetState:
         change = self.problem.canvas.synthesize(self.needles, direction.astype(self.atoms.dtype))
@@ -118,7 +136,39 @@ class WorkingSetState(State):
         return replace(self, atoms=atoms, needles=needles, error=error, r=error, change=None)
 
 
-def update_atoms(shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray]:
+@dataclass
+class WorkingSetUpdate:
+    """The step on the atoms, over all the shards."""
+
+    atom_shape: Shape
+    calls: int = 0
+
+    def __call__(self, shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray]:
+        self.calls += 1
+        if self.calls % _RECENTRING_PERIOD == 0:
+            shifted, shifts = _recentred(atoms, self.atom_shape)
+            if shifts.any():
+                trial = descend_atoms(shards.then(WorkingSetState.shift, shifted, shifts), shifted)
+                if trial[0].total(State.summary)[0] < shards.total(State.summary)[0]:
+                    return trial
+        return descend_atoms(shards, atoms)
+
+
+def _recentred(atoms: np.ndarray, atom_shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """Move by one sample each atom that is cut off at one face and all but empty at the other."""
+    windows = atoms.reshape(-1, *atom_shape).copy()
+    shifts = np.zeros((len(atoms), len(atom_shape) - 1), int)
+    for axis in range(shifts.shape[1]):
+        view = np.moveaxis(windows, axis + 1, 1)
+        first, last = (np.square(view[:, i]).reshape(len(view), -1).sum(axis=1) for i in (0, -1))
+        for shift, face, spare, cut in ((-1, 0, first, last), (1, -1, last, first)):
+            moves = (spare < _SPARE / view.shape[1]) & (cut > 10 * spare)
+            view[moves, face] = 0
+            view[moves], shifts[moves, axis] = np.roll(view[moves], shift, axis=1), shift
+    return normalized(windows.reshape(atoms.shape), atoms), shifts
+
+
+def descend_atoms(shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray]:
     """Conjugate gradient steps on ½‖A(X − DΓ)‖² + Σⱼ costⱼ‖dⱼ‖.
 
     That is the objective after each atom's norm has been moved into its coefficients, so no
@@ -156,7 +206,7 @@ def _strongest(values: np.ndarray, strides: Sequence[int]) -> np.ndarray:
     return values == largest
 
 
-def _descend(
+def _descend_needles(
     columns: sparse.csc_array, known: np.ndarray, error: np.ndarray, x: np.ndarray, lam: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Proximal gradient steps from ``x``, whose error is given. Returns the best x and its error.

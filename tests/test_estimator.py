@@ -1,0 +1,202 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from planted import plant, recovery
+from scipy import ndimage, signal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+
+import slicelib as sl
+from slicelib.trainlets import Trainlets
+
+solvers = pytest.mark.parametrize("solver", ["slice", "working_set"])
+SIGNALS = [x[..., 0] for x in plant((24, 28), (4, 4), density=0.02)[0]]
+
+
+def small(**options):
+    defaults = {"n_atoms": 4, "atom_shape": (4, 5), "lam": 0.1, "max_iter": 15, "random_state": 0}
+    return sl.ConvDictionaryLearning(**defaults | options)
+
+
+@solvers
+@pytest.mark.parametrize(
+    "shape, atom_shape, channels",
+    [
+        ((40, 48), (5, 5), 1),
+        ((40, 40), (4, 4), 3),
+        ((1500,), (12,), 1),
+        ((1500,), (10,), 4),
+        ((12, 13, 14), (3, 3, 3), 1),
+    ],
+    ids=["images", "colour", "series", "multichannel series", "volumes"],
+)
+def test_planted_atoms_are_recovered(solver, shape, atom_shape, channels):
+    signals, atoms = plant(shape, atom_shape, channels)
+    model = small(atom_shape=tuple(k + 2 for k in atom_shape), solver=solver, max_iter=100)
+    if channels > 1:
+        model.set_params(channel_axis=-1).fit(signals)
+    else:
+        model.fit([x[..., 0] for x in signals])
+    assert recovery(atoms, model.atoms_) > 0.97
+
+
+@pytest.mark.parametrize(
+    "options", [{"update": "mod"}, {"update": "online"}, {"pursuit": "omp"}, {"subsample": 0.4}]
+)
+def test_the_variations_recover_planted_atoms(options):
+    signals, atoms = plant((40, 48), (5, 5))
+    model = small(atom_shape=(7, 7), max_iter=100, **options).fit([x[..., 0] for x in signals])
+    assert recovery(atoms, model.atoms_) > 0.95
+
+
+def test_the_working_set_moves_a_cut_off_atom_back_into_its_window():
+    signals, atoms = plant((40, 48), (5, 5), n_atoms=1)
+    cut = np.pad(atoms[:, 2:, :-1, 0], [(0, 0), (0, 2), (1, 0)])
+    model = small(n_atoms=1, atom_shape=(5, 5), solver="working_set", init=cut, max_iter=40)
+    assert recovery(atoms, model.fit([x[..., 0] for x in signals]).atoms_) > 0.995
+
+
+def test_trainlets_find_atoms_that_are_sparse_in_their_wavelets():
+    rng, update = np.random.default_rng(0), Trainlets((8, 8, 1))
+    truth = np.array([rng.standard_normal(3) @ rng.permutation(update.base)[:3] for _ in range(4)])
+    truth /= np.linalg.norm(truth, axis=1, keepdims=True)
+    atoms = truth + 0.15 * rng.standard_normal(truth.shape)
+    for _ in range(60):
+        atoms = update(atoms, np.eye(4), truth)
+    assert (np.count_nonzero(update.weights, axis=1) <= 16).all()
+    np.testing.assert_allclose(update.weights @ update.base, atoms)
+    assert (atoms * truth).sum(axis=1).min() > 0.99
+
+    objective = (
+        small(update="trainlets", init="noise", max_iter=60).fit(SIGNALS).history_["objective"]
+    )
+    fixed = small(update=lambda atoms, *_: atoms, init="noise", max_iter=60).fit(SIGNALS)
+    assert objective[-1] < 0.9 * fixed.history_["objective"][-1]
+
+
+@solvers
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_codes_atoms_and_objective_belong_together(solver, dtype):
+    signals = [x.astype(dtype) for x in (SIGNALS[0], SIGNALS[1][:9, :7], SIGNALS[2][:2, :11])]
+    masks = [x > 0.3 for x in signals]
+    holed = [np.where(mask, np.nan, x) for x, mask in zip(signals, masks, strict=True)]
+    model = small(solver=solver, tol=0).fit(holed, mask=masks)
+    total = 0
+    for x, mask, code in zip(signals, masks, model.codes_, strict=True):
+        pairs = zip(code.maps(), model.atoms_, strict=True)
+        error = x - sum(signal.convolve(m, d, "valid") for m, d in pairs)
+        total += np.sum(error[~mask] ** 2) / 2 + 0.1 * abs(code.maps()).sum()
+        assert code.reconstruct().dtype == model.atoms_.dtype == dtype
+    assert [len(column) for column in model.history_.values()] == [15] * 3
+    assert model.history_["objective"][-1] == pytest.approx(
+        total, rel=300 * float(np.finfo(dtype).eps)
+    )
+    assert model.history_["nonzeros"][-1] == sum(code.needles.nnz for code in model.codes_)
+    np.testing.assert_allclose(np.linalg.norm(model.atoms_, axis=(1, 2)), 1, rtol=1e-6)
+
+
+@solvers
+def test_the_scale_of_the_data_does_not_matter(solver):
+    scaled = small(solver=solver, lam=25.5).fit([255 * x for x in SIGNALS])
+    np.testing.assert_allclose(scaled.atoms_, small(solver=solver).fit(SIGNALS).atoms_, atol=1e-7)
+
+
+def test_the_working_set_never_rises_once_lam_has_arrived():
+    x = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((130, 130)), 1)
+    objective = small(solver="working_set", max_iter=40, tol=0).fit(x).history_["objective"][10:]
+    assert (np.diff(objective) <= 1e-12 * objective[1:]).all()
+    assert objective[-1] < objective[0]
+
+
+def test_tol_stops_a_fit_but_not_its_idle_start():
+    model = small(init=np.random.default_rng(0).standard_normal((4, 4, 5)), max_iter=2000, tol=1e-2)
+    model.set_params(lam=2.5, rho=1.0).fit(SIGNALS)
+    assert not model.history_["nonzeros"][:12].any()
+    assert model.history_["nonzeros"][-11:].all() and model.n_iter_ < 2000
+
+
+def test_unused_atoms_are_replaced():
+    flat = np.ones((4, 4, 5))
+    model = small(init=flat, lam=0.3, max_iter=60).fit(SIGNALS)
+    assert all(sum(abs(code.needles).sum(axis=0) for code in model.codes_) > 0)
+
+
+def test_a_callback_sees_every_iteration_and_can_stop(capsys):
+    seen = []
+    model = small(verbose=True, callback=lambda p: seen.append(p.objective) or p.iteration == 7)
+    np.testing.assert_array_equal(model.fit(SIGNALS).history_["objective"], seen)
+    assert len(seen) == 7
+    assert f"objective={seen[-1]:.6g}" in capsys.readouterr().err
+
+
+def test_an_interrupt_leaves_the_last_whole_iteration():
+    calls = []
+
+    def interrupted(atoms, needles, targets):
+        calls.append(1)
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return atoms + needles.T @ targets
+
+    model = small(update=interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(SIGNALS)
+    calls.append(1)
+    whole = clone(model).set_params(max_iter=model.n_iter_).fit(SIGNALS)
+    np.testing.assert_array_equal(model.atoms_, whole.atoms_)
+    assert sum(c.objective for c in model.codes_) == pytest.approx(whole.history_["objective"][-1])
+
+
+@solvers
+def test_a_warm_start_goes_on(solver):
+    model = small(solver=solver, warm_start=True, max_iter=30, tol=0).fit(SIGNALS).fit(SIGNALS)
+    objective = model.history_["objective"]
+    assert len(objective) == 60 and (np.diff(model.history_["seconds"]) > 0).all()
+    assert objective[30] < 1.02 * objective[29] and objective[-1] < objective[29]
+    assert model.fit([x.T for x in SIGNALS[:2]]).codes_[0].reconstruct().shape == (28, 24)
+
+
+@solvers
+def test_a_stream_learns_as_well_as_a_batch_and_keeps_nothing(solver):
+    signals = [x[..., 0] for x in plant((40, 40), (5, 5), count=14)[0]]
+    streamed, sizes = small(atom_shape=(7, 7), solver=solver, max_iter=100), []
+    batch = clone(streamed).fit(signals[2:])
+    for x in signals[2:]:
+        sizes.append(len(pickle.dumps(streamed.partial_fit([x]))))
+    mine, theirs = (sum(c.objective for c in m.transform(signals[:2])) for m in (streamed, batch))
+    assert mine < 1.05 * theirs
+    assert streamed.n_signals_seen_ == 12 and sizes[-1] < 1.3 * sizes[1]
+    np.testing.assert_array_equal(streamed.codes_[0].atoms, streamed.atoms_)
+
+
+def test_scikit_learn_manners():
+    model = small()
+    for method in (model.transform, model.score, model.save, model.inverse_transform):
+        with pytest.raises(NotFittedError):
+            method(SIGNALS)
+    copy = pickle.loads(pickle.dumps(model.fit(np.array(SIGNALS))))
+    assert clone(model).get_params() == copy.get_params() and not hasattr(clone(model), "atoms_")
+    (restored,) = copy.inverse_transform(copy.transform(SIGNALS[0]))
+    assert np.linalg.norm(restored - SIGNALS[0]) < 0.4 * np.linalg.norm(SIGNALS[0])
+
+
+def test_a_grid_search_prefers_neither_extreme_of_lam():
+    rng = np.random.default_rng(0)
+    noisy = [x + 0.1 * rng.standard_normal(x.shape) for x in SIGNALS]
+    search = GridSearchCV(small(solver="working_set"), {"lam": [0.01, 0.2, 1.2]}, cv=2)
+    assert search.fit(noisy).best_params_ == {"lam": 0.2}
+
+
+def test_colour_without_channel_axis_is_refused():
+    for colour in (np.ones((20, 20, 3)), [np.ones((20, 20, 3))]):
+        with pytest.raises(ValueError, match="channel_axis"):
+            small().fit(colour)
+
+
+def test_importing_loads_neither_matplotlib_nor_dask():
+    check = "import sys, slicelib; assert not {'matplotlib', 'dask'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", check], check=True)
