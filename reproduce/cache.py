@@ -33,7 +33,7 @@ LIBRARIES = ("numpy", "scipy", "scikit-learn", "scikit-image", "pillow", "pywave
 _PACKAGES = (Path(slicelib.__file__).parent, Path(__file__).parent)
 # These only launch, measure or present, so editing them keeps the cache.
 _BYSTANDERS = re.compile(
-    r"slicelib/(__main__|cli|commands|plot)\.py"
+    r"slicelib/(__main__|cli|commands|plot|streaming)\.py"
     r"|reproduce/(__main__|command|fetch|manifest|parameters|report|run|runner|style)\.py"
     r"|reproduce/bench/.*"
 )
