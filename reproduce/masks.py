@@ -25,11 +25,11 @@ def text(shape: Shape, seed: int = 0) -> np.ndarray:
 
 def scratches(shape: Shape, seed: int = 0) -> np.ndarray:
     """Straight lines two to five pixels wide, one for every 40 pixels of the longer side."""
-    rng, picture = np.random.default_rng(seed), Image.new("1", (shape[1], shape[0]))
+    rng, picture = np.random.default_rng(seed), Image.new("L", (shape[1], shape[0]))
     for _ in range(max(shape[:2]) // 40 + 1):
         ends = rng.random((2, 2)) * picture.size
         ImageDraw.Draw(picture).line(ends.ravel().tolist(), fill=1, width=int(rng.integers(2, 6)))
-    return np.array(picture)
+    return np.asarray(picture) > 0
 
 
 def holes(shape: Shape, seed: int = 0) -> np.ndarray:

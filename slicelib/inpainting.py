@@ -73,8 +73,9 @@ def inpaint(
     if not (isinstance(adapt, bool | np.bool_) or (isinstance(adapt, str) and adapt == "auto")):
         raise ValueError(f"adapt must be True, False or 'auto'; got {adapt!r}")
     x, missing = checks.signal(image, mask, 2, channel_axis, "image")
-    if missing is None:
+    if mask is None and not np.ma.isMaskedArray(image):
         raise TypeError("mask must be an array, True where a pixel is missing; got None")
+    missing = np.zeros(x.shape, bool) if missing is None else missing
     if (empty := missing.all(axis=(0, 1))).any():
         raise ValueError(
             f"mask must leave a pixel known in each channel; got none in {empty.argmax()}"
@@ -126,8 +127,9 @@ def _sparse_estimate(
     """The low frequencies of the smooth fill plus DΓ, wherever a missing pixel is near."""
     hidden = np.zeros_like(missing)
     if adapt == "auto":
-        hidden = ~missing & (np.random.default_rng(0).random(missing.shape) < _HIDDEN_SHARE)
-        hidden.flat[missing.argmin()] = False  # one known pixel must remain
+        known = np.flatnonzero(~missing)
+        count = int(_HIDDEN_SHARE * len(known))
+        hidden.flat[np.random.default_rng(0).choice(known, count, replace=False)] = True
     unseen = missing | hidden
     estimate = smooth_fill(x, unseen)
     low = low_pass(estimate)
