@@ -51,7 +51,7 @@ class Trained:
     """The last atoms, the history and, for slicelib's solvers, more.
 
     `objective` is `cropped_objective` at the end, for every method alike. `early_atoms` are those
-    of iteration 3, and `model` is the estimator without its codes.
+    after three updates, and `model` is the estimator without its codes.
     """
 
     atoms: np.ndarray
@@ -124,7 +124,8 @@ def _train_local(problem: Setting, options: dict[str, Any]) -> Trained:
     signals, start, early = images(problem), initial_atoms(problem), []
 
     def keep_early_atoms(progress: Any) -> None:
-        if progress.iteration <= EARLY_ITERATION:
+        # The paper's iteration ends with the update; slicelib's next one begins with it.
+        if progress.iteration <= EARLY_ITERATION + 1:
             early.append(np.reshape(progress.atoms, start.shape).copy())
 
     model = sl.ConvDictionaryLearning(

@@ -162,9 +162,12 @@ def noise_atoms(n_atoms: int, atom_shape: Shape, rng: np.random.Generator) -> np
 
 def draw_atoms(shards: Shards, atoms: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Replace atoms by patches of what is still unexplained, as far as there are any."""
-    offers = shards.ask(methodcaller("candidates", len(atoms), rng.integers(2**63)))
+    count = 3 * len(atoms)  # with spares, since centring can bring several draws to one patch
+    offers = shards.ask(methodcaller("candidates", count, rng.integers(2**63)))
     tickets, patches = map(np.concatenate, zip(*offers, strict=True))
-    patches = patches[np.argsort(tickets)[: len(atoms)]].astype(float)
+    patches = patches[np.argsort(tickets)[:count]].astype(float)
+    distinct = np.sort(np.unique(patches, axis=0, return_index=True)[1])
+    patches = patches[distinct[: len(atoms)]]
     return np.vstack([normalized(patches, atoms[: len(patches)]), atoms[len(patches) :]])
 
 

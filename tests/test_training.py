@@ -19,7 +19,7 @@ def empty_cache(tmp_path, monkeypatch):
 def test_proposed_is_the_default_estimator_and_is_trained_once(tmp_path):
     first, second = (training.train("proposed", TINY) for _ in range(2))
     assert (first.cached, second.cached) == (False, True)
-    for n_iter, atoms in ((3, second.early_atoms), (8, second.atoms)):
+    for n_iter, atoms in ((4, second.early_atoms), (8, second.atoms)):
         options = {"init": training.initial_atoms(TINY), "max_iter": n_iter, "random_state": 0}
         model = sl.ConvDictionaryLearning(4, (5, 5), **options).fit(training.images(TINY))
         np.testing.assert_allclose(atoms, model.atoms_)
