@@ -25,7 +25,7 @@ Shape = tuple[int, ...]
 
 _LARGEST_BLOCK = 32_768  # positions
 _SMALLEST_BLOCK = 4_096  # below this, a second thread costs more than it gains
-_CHUNK_SAMPLES = 2**17  # the patches handled at once stay in the cache
+_CHUNK_SAMPLES = 2**18  # the patches handled at once stay in the cache
 
 
 class Canvas:

@@ -33,7 +33,7 @@ from slicelib.threads import each
 from slicelib.trainlets import Trainlets
 
 Batch = tuple[np.ndarray, np.ndarray]  # positions, and a row for each
-_BATCH_ENTRIES = 2**19  # of the correlations handed to one pursuit
+_BATCH_ENTRIES = 2**20  # of the correlations handed to one pursuit
 
 
 @dataclass(frozen=True)

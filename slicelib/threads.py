@@ -6,7 +6,9 @@ block, pursuit included, and BLAS is held to one thread meanwhile. ``OMP_NUM_THR
 """
 
 import functools
+import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -48,11 +50,33 @@ def borrowed() -> Iterator[int]:
 
 def each(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
     """``[function(item) for item in items]``, in parallel."""
+    waiting, results = deque(enumerate(items)), {}
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(item)
+        finally:
+            waiting.clear()  # an error or an interrupt stops the other threads too
+
     with borrowed() as count:
-        if count == 1 or len(items) < 2:
-            return [function(item) for item in items]
-        with ThreadPoolExecutor(count) as pool:
-            return list(pool.map(function, items))
+        # The caller works too and waits for no helper that has not begun, so calls may nest.
+        helpers = [_pool(os.getpid()).submit(work) for _ in range(min(count, len(items)) - 1)]
+        work()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(items))]
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads that outlive a call, which saves a tenth of the time. A fork needs its own."""
+    return ThreadPoolExecutor(os.cpu_count(), "slicelib")
 
 
 # glibc hands freed megabytes back to the system, and faulting them in again took a quarter of an
