@@ -17,7 +17,8 @@ CROPS = {"Astronaut": 12, "Coffee": 8, "Rocket": 3, "Gravel": 1}
 
 def signals(side: int = SIDE) -> list[np.ndarray]:
     """The detail of squares of the training photographs, scaled as `inpaint` scales it."""
-    rng, found = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    found: list[np.ndarray] = []
     for name in data.TRAINING:
         image = data.photograph(name).astype(np.float32)[..., None]
         detail = (image - inpainting.low_pass(image))[..., 0]

@@ -90,7 +90,8 @@ def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size:
     )
     inner = np.s_[_REACH:-_REACH, _REACH:-_REACH]
     seen = sliding_window_view(known[inner], shape)
-    needed = sliding_window_view(wanted[inner], shape).any(axis=(2, 3)) & seen.any(axis=(2, 3))
+    gaps = sliding_window_view(wanted[inner], shape)
+    needed = np.asarray(gaps.any(axis=(2, 3)) & seen.any(axis=(2, 3)))
     taper = np.outer(*[np.hanning(size + 2)[1:-1]] * 2)[..., None].astype(pilot.dtype)
 
     total = np.zeros((*known[inner].shape, pilot.shape[2] + 1), pilot.dtype)
@@ -98,8 +99,8 @@ def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size:
         lefts = stride * np.flatnonzero(needed[top, ::stride])
         if not len(lefts):
             continue
-        near = (a[top, lefts].reshape(len(lefts), side**2, -1) for a in (nearby, energies))
-        covariance = _covariance(*near, n)
+        near, energy = (a[top, lefts].reshape(len(lefts), side**2, -1) for a in (nearby, energies))
+        covariance = _covariance(near, energy, n)
         own, a = patches[inner][top, lefts].mT, seen[top, lefts].reshape(-1, n, 1)
         system = covariance * (a & a.mT) + _NUGGET * np.eye(n, dtype=pilot.dtype)
         change = covariance @ np.linalg.solve(system, own * a) - own

@@ -18,6 +18,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,7 @@ from slicelib.updates import normalized
 
 _DECAY = 0.7  # of λ in an iteration, starting from the largest correlation
 _CODE_STEPS = 12
+_FINAL_CODE_STEPS = 30  # once neither λ nor the atoms move, a support is worth more work
 _ATOM_STEPS = 2
 _RECENTRING_PERIOD = 5  # iterations
 _SPARE = 0.05  # a face with under this share of the average face's energy can be given up
@@ -55,21 +57,32 @@ class WorkingSet:
 @dataclass(frozen=True)
 class WorkingSetState(State):
     levels: np.ndarray  # for each block, its present λ over the final one
+    side: int = 1  # to which the edges between the blocks are moved
     change: np.ndarray | None = None  # of DΓ, along a direction in which the atoms may move
+
+    @property
+    def edges(self) -> np.ndarray:
+        """Of the blocks. They move to and fro, since needles across an edge are slow to agree."""
+        canvas = self.problem.canvas
+        edges = np.array([0] + [stop for _, stop in canvas.blocks])
+        edges[1:-1] += self.side * (canvas.reach // 2)
+        return edges
 
     def code(self, atoms: np.ndarray, seed: int) -> WorkingSetState:
         same = np.array_equal(atoms, self.atoms)
         error = self.error.copy() if same else self.problem.error(self.needles, atoms, None)
         levels = self.levels.copy()
-        new = replace(self, atoms=atoms, error=error, r=error, levels=levels)
-        parts = each(new._improve, range(0, len(levels), 2))
-        parts += each(new._improve, range(1, len(levels), 2))
+        new = replace(self, atoms=atoms, error=error, r=error, levels=levels, side=-self.side)
+        steps = np.where(same & (levels == 1), _FINAL_CODE_STEPS, _CODE_STEPS)
+        jobs = list(enumerate(pairwise(new.edges.tolist())))
+        parts = []
+        for phase in (jobs[::2], jobs[1::2]):
+            parts += each(lambda job: new._improve(job[0], *job[1], steps[job[0]]), phase)
         return replace(new, needles=Needles.join(parts))
 
-    def _improve(self, index: int) -> Needles:
+    def _improve(self, index: int, start: int, stop: int, steps: int) -> Needles:
         """Better needles for one block. Changes the error and the block's level in place."""
         problem, canvas = self.problem, self.problem.canvas
-        start, stop = canvas.blocks[index]
         old = self.needles.between(start, stop)
 
         excess = np.empty(stop - start, self.error.dtype)
@@ -92,16 +105,18 @@ class WorkingSetState(State):
 
         span = canvas.span(start, stop)
         columns = canvas.placement(self.atoms[atom], position - start, span.stop - span.start)
-        lam = problem.lam[position] * level
+        known, lam = problem.known[span], problem.lam[position] * level
+        if steps == _FINAL_CODE_STEPS and known.mean() < 0.7:  # then the copy pays
+            columns = _only(columns, canvas.extract(problem.known, position))
         value, self.error[span] = _descend_needles(
-            columns, problem.known[span], self.error[span], value, lam
+            columns, known, self.error[span], value, lam, steps
         )
         return Needles(position, atom, value).take(value != 0)
 
     def slopes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each atom: minus the fit's gradient, its coefficients' energy, and their penalty."""
         canvas, (position, atom, value) = self.problem.canvas, self.needles
-        level = self.levels[np.searchsorted([stop for _, stop in canvas.blocks], position, "right")]
+        level = self.levels[self.edges[1:].searchsorted(position, "right")]
         costs = np.bincount(atom, level * self.problem.lam[position] * abs(value), len(self.atoms))
         pull = canvas.weighted_patches(self.error, self.needles, len(self.atoms))
         return pull, self.energies(), costs
@@ -206,8 +221,22 @@ def _strongest(values: np.ndarray, strides: Sequence[int]) -> np.ndarray:
     return values == largest
 
 
+def _only(columns: sparse.csc_array, kept: np.ndarray) -> sparse.csc_array:
+    """Keep some entries of full columns; ``kept`` has a row for each column."""
+    entries = np.flatnonzero(kept)
+    starts = entries.searchsorted(columns.indptr).astype(columns.indptr.dtype)
+    return sparse.csc_array(
+        (columns.data[entries], columns.indices[entries], starts), columns.shape
+    )
+
+
 def _descend_needles(
-    columns: sparse.csc_array, known: np.ndarray, error: np.ndarray, x: np.ndarray, lam: np.ndarray
+    columns: sparse.csc_array,
+    known: np.ndarray,
+    error: np.ndarray,
+    x: np.ndarray,
+    lam: np.ndarray,
+    steps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Proximal gradient steps from ``x``, whose error is given. Returns the best x and its error.
 
@@ -217,7 +246,7 @@ def _descend_needles(
     rows, known = columns.T, known.astype(x.dtype)
     best, best_gain, gain = (x, error), 0.0, 0.0
     correlations, step = rows @ error, 0.3
-    for k in range(_CODE_STEPS):
+    for k in range(steps):
         while True:
             moved = x + step * correlations
             moved -= np.clip(moved, -step * lam, step * lam)
@@ -231,7 +260,7 @@ def _descend_needles(
         x, error, gain = moved, error - change, gain + gained
         if gain >= best_gain:
             best, best_gain = (x, error), gain
-        if k + 1 == _CODE_STEPS or not curvature > 0:
+        if k + 1 == steps or not curvature > 0:
             break
         previous, correlations = correlations, rows @ error
         turn = (correlations - previous) * (shift != 0)

@@ -166,7 +166,7 @@ def correlation_product(
     def best_time(rows: int) -> float:
         blocks = [patches[start : start + rows] for start in range(0, len(patches), rows)]
         ways = (
-            lambda: [multiply(block) for block in blocks],  # BLAS shares out each block
+            lambda: list(map(multiply, blocks)),  # BLAS shares out each block
             lambda: threads.each(multiply, blocks),  # each thread takes whole blocks
         )
         return min(min(timeit.repeat(way, number=1, repeat=10)) for way in ways)

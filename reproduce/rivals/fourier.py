@@ -53,7 +53,7 @@ def available() -> bool:
     return importlib.util.find_spec("sporco") is not None
 
 
-def noise_atoms(n_atoms: int, shape: tuple[int, int], seed: int = 0) -> np.ndarray:
+def noise_atoms(n_atoms: int, shape: tuple[int, ...], seed: int = 0) -> np.ndarray:
     """Gaussian atoms of unit norm in float32: a start that can be handed to every method."""
     atoms = np.random.default_rng(seed).standard_normal((n_atoms, *shape))
     return (atoms / np.linalg.norm(atoms, axis=(1, 2), keepdims=True)).astype(np.float32)
