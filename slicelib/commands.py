@@ -18,6 +18,8 @@ from slicelib.images import FORMATS, Picture, read_mask, read_picture
 from slicelib.writing import output_format, write_picture
 
 ATOMS_SUFFIX = ".atoms.png"
+# Thumbs.db, desktop.ini and photo editors' notes, which `mimetypes` may not know.
+_SIDECARS = (".db", ".ini", ".xmp", ".aae")
 _Result = tuple[list[Picture], str]  # a picture for each output, and what was done
 
 
@@ -42,6 +44,7 @@ def inpaint(args: Namespace) -> None:
                 f"--mask must leave a pixel known, but {found[0]} marks all as missing "
                 "(white or transparent is missing, and --invert-mask swaps that)"
             )
+        picture = picture.ignoring(mask)
         pixels = sl.inpaint(picture.pixels, mask, atoms=atoms, adapt=adapt, **_options(picture))
         alpha = picture.alpha
         if alpha is not None and found[0].samefile(path):  # or the filled holes would not show
@@ -129,8 +132,8 @@ def image_files(path: Path) -> list[Path]:
         subfolders[:] = [name for name in subfolders if not name.startswith(".")]
         for name in names:
             kind = mimetypes.guess_type(f"./{name}")[0] or "image"
-            ours = name.endswith((".npz", ATOMS_SUFFIX))
-            if kind.startswith("image") and not name.startswith(".") and not ours:
+            other = name.lower().endswith((".npz", ATOMS_SUFFIX, *_SIDECARS))
+            if kind.startswith("image") and not name.startswith(".") and not other:
                 found.append(Path(folder, name))
     if not found:
         raise ValueError(f"the folder {path} must hold an image, but has none")

@@ -9,7 +9,7 @@ import os
 import re
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,16 @@ class Picture:
     dtype: np.dtype  # of the samples in the file
     levels: tuple[float, float]  # the stored values that became 0 and 1
     profile: bytes | None  # ICC
+    measured: np.ndarray | None = None  # the stored values, if the levels were taken from them
+
+    def ignoring(self, missing: np.ndarray) -> "Picture":
+        """Scaled by the known pixels alone: a no-data value such as -3.4e38 would flatten them."""
+        if self.measured is None:
+            return self
+        known = self.measured.copy()
+        known[missing] = 0
+        scaled = _picture(known, None, 1, None)
+        return replace(self, pixels=scaled.pixels, levels=scaled.levels, measured=known)
 
 
 def read_image(path: str | os.PathLike[str], gray: bool = False) -> np.ndarray:
@@ -53,8 +63,8 @@ def read_image(path: str | os.PathLike[str], gray: bool = False) -> np.ndarray:
     Returns
     -------
     ndarray of float32, (H, W) or (H, W, 3)
-        In [0, 1] and upright, without alpha. Float or signed samples that leave [0, 1] are
-        scaled into it, with a warning; NaN stays NaN.
+        In [0, 1] and upright, without alpha. Float or signed samples that leave [0, 1], and
+        32-bit counts, are scaled into it with a warning; NaN stays NaN.
 
     Raises
     ------
@@ -63,7 +73,7 @@ def read_image(path: str | os.PathLike[str], gray: bool = False) -> np.ndarray:
     """
     picture = read_picture(path)
     low, high = picture.levels
-    if picture.dtype.kind != "u" and (low, high) not in ((0, 1), (0, 65535)):
+    if picture.measured is not None and (low, high) not in ((0, 1), (0, 65535), (0, 2**32 - 1)):
         warnings.warn(f"{os.fspath(path)!r}: scaled [{low:g}, {high:g}] to [0, 1]", stacklevel=2)
     return (to_gray(picture.pixels) if gray else picture.pixels).astype(np.float32, copy=False)
 
@@ -143,7 +153,14 @@ def _read_with_pillow(path: Path, header: bytes = b"") -> Picture:
             samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
             if image.mode in ("P", "PA"):
                 samples = _merge_equal_colours(samples)
-        return _picture(samples, white, image.getexif().get(_ORIENTATION_TAG, 1), profile)
+        return _picture(samples, white, _orientation(image), profile)
+
+
+def _orientation(image: Image.Image) -> int:
+    try:
+        return image.getexif().get(_ORIENTATION_TAG, 1)
+    except SyntaxError:  # Pillow's word for EXIF that it cannot parse; the pixels are sound
+        return 1
 
 
 def _netpbm_samples(path: Path, image: Any) -> tuple[np.ndarray, int]:
@@ -174,7 +191,10 @@ def _read_tiff(path: Path) -> Picture:
             raise EOFError("the file ends before its data")
 
         space = tifffile.PHOTOMETRIC(page.photometric).name
-        if space == "YCBCR" and page.compression == tifffile.COMPRESSION.JPEG:
+        jpeg = page.compression == tifffile.COMPRESSION.JPEG
+        if jpeg and page.axes.startswith("S"):  # tifffile takes each plane for a colour JPEG
+            return _read_with_pillow(path)
+        if jpeg and space == "YCBCR":
             space = "RGB"  # the JPEG decoder converts it
         colours = {"MINISBLACK": 1, "MINISWHITE": 1, "PALETTE": 1, "RGB": 3, "SEPARATED": 4}
         if space not in colours:
@@ -233,6 +253,8 @@ def _levels(samples: np.ndarray) -> tuple[float, float]:
     low, high = finite.min(initial=0).item(), finite.max(initial=1).item()
     if samples.dtype == np.int32 and low == 0 and 255 < high <= 65535:
         return 0, 65535  # how Pillow's mode "I" saves 16 bits
+    if samples.dtype == np.uint32 and high >= 2**24:
+        return 0, 2**32 - 1  # a picture at full depth, not counts
     return low, high
 
 
@@ -256,4 +278,6 @@ def _picture(samples: np.ndarray, white: Any, orientation: int, profile: bytes |
     alpha = None
     if samples.shape[2] in (2, 4):
         alpha = samples[..., -1].astype(precision) / (white or _levels(samples[..., -1])[1])
-    return Picture(pixels, alpha, samples.dtype.newbyteorder("="), (low, high), profile or None)
+    dtype = samples.dtype.newbyteorder("=")
+    measured = None if white or dtype in (np.uint8, np.uint16) else colour.astype(dtype, copy=False)
+    return Picture(pixels, alpha, dtype, (low, high), profile or None, measured)

@@ -48,6 +48,9 @@ def write_image(
     source = read_picture(like) if like is not None else Picture(pixels, None, depth, (0, 1), None)
     if (size := source.pixels.shape[:2]) != pixels.shape[:2]:
         raise ValueError(f"like must have the image's size {pixels.shape[:2]}, got {size}")
+    if source.profile and source.pixels.ndim != pixels.ndim:  # invalid in PNG, ignored elsewhere
+        warnings.warn("like's colour profile is for other channels, and is left out", stacklevel=2)
+        source = replace(source, profile=None)
     write_picture(path, replace(source, pixels=pixels))
 
 
@@ -72,7 +75,7 @@ def write_picture(path: str | os.PathLike[str], picture: Picture) -> None:
     if kind != "TIFF" and dtype != np.uint8:
         dtype = np.dtype(np.uint16 if kind in ("PNG", "PPM") else np.uint8)
         lost += [f"{picture.dtype} samples"] * (dtype != picture.dtype)
-    if alpha is not None and kind not in ("PNG", "TIFF", "WEBP", "GIF"):
+    if alpha is not None and kind in ("JPEG", "PPM"):
         lost, alpha = lost + ["alpha"] * bool((alpha < 1).any()), None
     gray_in_webp = kind == "WEBP" and profile and profile[16:20] == b"GRAY"  # WebP is always RGB
     if profile and (kind in ("BMP", "GIF", "PPM") or gray_in_webp):
@@ -85,8 +88,13 @@ def write_picture(path: str | os.PathLike[str], picture: Picture) -> None:
     if alpha is not None:
         opaque = 1 if dtype.kind == "f" else np.iinfo(dtype).max
         samples = np.dstack([samples, _samples(alpha, dtype, (0, opaque))])
+    if kind == "GIF":
+        data, changed = _encode_gif(samples)
+        lost += changed
+    else:
+        data = _encode(samples, kind, profile)
     with replacing(path) as temporary:
-        temporary.write_bytes(_encode(samples, kind, profile))
+        temporary.write_bytes(data)
     if lost:
         warnings.warn(f"{os.fspath(path)!r} cannot hold {' or '.join(lost)}", stacklevel=3)
 
@@ -114,6 +122,8 @@ def _encode(samples: np.ndarray, kind: str, profile: bytes | None) -> bytes:
     if kind == "PPM":
         header = f"P{5 if channels == 1 else 6}\n{width} {height}\n{np.iinfo(samples.dtype).max}\n"
         return header.encode() + samples.astype(samples.dtype.newbyteorder(">")).tobytes()
+    if kind == "BMP" and channels in (2, 4):  # Pillow's header would not declare the alpha
+        return bytes(imagecodecs.bmp_encode(np.array(Image.fromarray(samples).convert("RGBA"))))
     buffer = io.BytesIO()
     if kind == "TIFF":
         tifffile.imwrite(
@@ -126,3 +136,20 @@ def _encode(samples: np.ndarray, kind: str, profile: bytes | None) -> bytes:
         image = image.convert("RGBA") if channels == 2 else image
         image.save(buffer, kind, icc_profile=profile, **_PILLOW_OPTIONS.get(kind, {}))
     return buffer.getvalue()
+
+
+def _encode_gif(samples: np.ndarray) -> tuple[bytes, list[str]]:
+    """The file, and what it lacks. Given alpha, Pillow would merge even a few colours."""
+    rgba = np.array(Image.fromarray(samples).convert("RGBA"))
+    rgb, alpha = rgba[..., :3], rgba[..., 3]
+    clear = alpha < 128
+    rgb[clear] = rgb.reshape(-1, 3)[clear.argmin()]  # hidden colours need no place in the palette
+    image = Image.fromarray(rgb).quantize(255 if clear.any() else 256)
+    lost = ["more than 256 colours"] * (not np.array_equal(np.asarray(image.convert("RGB")), rgb))
+    lost += ["partial transparency"] * (not np.isin(alpha, (0, 255)).all())
+    if clear.any():
+        image.putpalette(bytes(image.getpalette() or ()).ljust(768, b"\0"))
+        image.paste(255, mask=Image.fromarray(clear))
+        image.info["transparency"] = 255
+    image.save(buffer := io.BytesIO(), "GIF")
+    return buffer.getvalue(), lost

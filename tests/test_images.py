@@ -117,6 +117,31 @@ def test_exif_orientation(path, kind, orientation):
         assert_array_equal((read_image(path) * 255).round(), ImageOps.exif_transpose(image))
 
 
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP"])
+def test_damaged_exif_does_not_hide_the_pixels(path, kind):
+    PHOTO.save(path, kind, exif=b"Exif\0\0not EXIF")
+    assert read_image(path).shape == RGB.shape
+
+
+def test_planar_jpeg_tiff(path):
+    planes = [imagecodecs.jpeg8_encode(RGB[..., c].copy(), level=100) for c in range(3)]
+    tifffile.imwrite(
+        path, iter(planes), shape=(3, 40, 56), dtype="u1", photometric="rgb", compression="jpeg",
+        planarconfig="separate", rowsperstrip=40, extratags=[(274, "H", 1, 3)],
+    )  # fmt: skip
+    assert_allclose(read_image(path) * 255, RGB[::-1, ::-1], atol=3)
+
+
+def test_32_bit_integers_are_a_picture_or_counts(path):
+    samples = np.dstack([GRAY // 2, ALPHA // 2]) * np.uint32(0x01010101)
+    tifffile.imwrite(path, samples, photometric="minisblack", extrasamples=["unassalpha"])
+    assert_allclose(read_image(path) * 255, GRAY // 2, atol=1e-4)
+    assert_allclose(read_picture(path).alpha * 255, ALPHA // 2)
+    tifffile.imwrite(path, np.uint32([[0, 500, 1000]]))
+    with pytest.warns(UserWarning, match=r"scaled \[0, 1000\]"):
+        assert_allclose(read_image(path), [[0, 0.5, 1]])
+
+
 def test_gray_uses_the_papers_weights(path):
     PHOTO.save(path, "PNG")
     assert_allclose(read_image(path, gray=True), RGB @ [0.2989, 0.587, 0.114] / 255, atol=1e-6)
@@ -250,6 +275,32 @@ def test_every_format_is_written_and_clipped(tmp_path, suffix):
     with Image.open(out) as image:
         written = np.asarray(image.convert("L"), float)
     assert_allclose(written, ((GRAY - 50.0) * 2).clip(0, 255), atol=12 * (suffix == "jpg"))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("suffix, alpha", [("bmp", ALPHA), ("gif", ~HOLES * np.uint8(255))])
+@pytest.mark.parametrize("colours", [[GRAY // 2], [GRAY // 2, GRAY // 4, 255 - GRAY // 2]])
+def test_bmp_and_gif_keep_alpha_and_visible_pixels(tmp_path, suffix, alpha, colours):
+    image = Image.fromarray(np.dstack([*colours, alpha]))
+    image.save(source := tmp_path / "in.png")
+    write_image(out := tmp_path / f"out.{suffix}", read_image(source), like=source)
+    with Image.open(out) as result:
+        written = np.asarray(result.convert("RGBA"))
+    assert_array_equal(written[..., 3], alpha)
+    assert_array_equal(written[alpha > 0], np.asarray(image.convert("RGBA"))[alpha > 0])
+
+
+def test_a_gray_image_does_not_get_an_rgb_profile(tmp_path):
+    PHOTO.save(source := tmp_path / "photo.jpg", icc_profile=SRGB)
+    with pytest.warns(UserWarning, match="profile is for other channels"):
+        write_image(tmp_path / "out.png", read_image(source, gray=True), like=source)
+    assert read_picture(tmp_path / "out.png").profile is None
+
+
+def test_what_a_gif_cannot_hold_is_named(tmp_path):
+    Image.fromarray(np.dstack([RGB, ALPHA])).save(source := tmp_path / "in.png")
+    with pytest.warns(UserWarning, match="more than 256 colours or partial transparency$"):
+        write_image(tmp_path / "out.gif", RGB, like=source)
 
 
 def test_what_a_format_cannot_hold_is_named(tmp_path):
