@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--colour", "--color", action="store_true", help="learn RGB atoms instead of gray ones")
     add("--max-iter", type=count, metavar="N", help="most iterations on one batch (default: 300)")
     add("--stream", action="store_true", help="stream even a megapixel or less")
-    add("--passes", type=count, default=1, metavar="N", help="passes of a stream (default: 1)")
+    add("--passes", type=count, metavar="N", help="stream the images N times (default: 1)")
     add("--seed", type=natural, help="of the initial atoms and the images' order (default: 0)")
     add("--resume", action="store_true", help="continue from OUTPUT, with its settings")
 

@@ -36,7 +36,8 @@ def learn(args: Namespace) -> None:
     picture = args.picture or args.output.with_suffix(ATOMS_SUFFIX)
     output_format(picture)
     check_outputs([args.output, picture], files)
-    model, left = _start(args)
+    model, left, passes = _start(args)
+    args.passes = args.passes or passes
     skipped: set[Path] = set()
     before = getattr(model, "atoms_", None)
 
@@ -46,7 +47,7 @@ def learn(args: Namespace) -> None:
         while pixels <= BATCH_PIXELS and (image := next(images, None)):
             first.append(image)
             pixels += image[1].shape[0] * image[1].shape[1]
-        if args.stream or left or pixels > BATCH_PIXELS:
+        if args.stream or args.passes > 1 or left or pixels > BATCH_PIXELS:
             later = (_read(files, model, number, left, skipped) for number in range(1, args.passes))
             _stream(model, itertools.chain(first, images, *later), left, args, len(files))
             done = f"streamed, {args.passes} pass{'es' * (args.passes > 1)}"
@@ -57,7 +58,7 @@ def learn(args: Namespace) -> None:
             raise ValueError(f"IMAGES must hold a readable image, got {len(files)} unreadable")
     finally:  # after Ctrl-C or a failure too, if anything was learned
         if getattr(model, "atoms_", None) is not before:
-            _save(model, left, args.output)
+            _save(model, left, args)
             write_image(picture, mosaic(model.atoms_).repeat(4, axis=0).repeat(4, axis=1))
             say(f"wrote {args.output}, from which --resume goes on, and {picture}")
     if model.atoms_ is before:
@@ -69,8 +70,8 @@ def learn(args: Namespace) -> None:
     )
 
 
-def _start(args: Namespace) -> tuple[ConvDictionaryLearning, _Tiles]:
-    """A new model, or the one to resume with its place in the stream."""
+def _start(args: Namespace) -> tuple[ConvDictionaryLearning, _Tiles, int]:
+    """A new model, or the one to resume with its place in the stream; and the number of passes."""
     options = {
         "n_atoms": args.n_atoms, "atom_shape": args.atom_size and (args.atom_size,) * 2,
         "channel_axis": -1 if args.colour else None, "solver": args.solver, "lam": args.lam,
@@ -79,22 +80,23 @@ def _start(args: Namespace) -> tuple[ConvDictionaryLearning, _Tiles]:
     given = {name: value for name, value in options.items() if value is not None}
     if not args.resume:
         model = ConvDictionaryLearning(solver="working_set", random_state=0)
-        return model.set_params(**given), {}
+        return model.set_params(**given), {}, 1
     model = sl.load(args.output)
     for name, saved in model.get_params().items():
         if name in given and name != "max_iter" and not np.array_equal(given[name], saved):
             raise ValueError(f"--resume keeps the saved {name}={saved}, got {given[name]}")
     with np.load(args.output) as saved:
-        left = json.loads(saved["stream"].item()) if "stream" in saved else {}
-    return model.set_params(**given, warm_start=True), left
+        stream = json.loads(saved["stream"].item()) if "stream" in saved else {}
+    model.set_params(**given, warm_start=True)
+    return model, stream.get("left", {}), stream.get("passes", 1)
 
 
-def _save(model: ConvDictionaryLearning, left: _Tiles, path: Path) -> None:
+def _save(model: ConvDictionaryLearning, left: _Tiles, args: Namespace) -> None:
     # One file and one rename, so that the model and its place in the stream always agree.
-    with replacing(path) as temporary:
+    with replacing(args.output) as temporary:
         model.save(temporary, codes=False)
         with zipfile.ZipFile(temporary, "a") as archive, archive.open("stream.npy", "w") as member:
-            np.save(member, np.bytes_(json.dumps(left)))
+            np.save(member, np.bytes_(json.dumps({"left": left, "passes": args.passes})))
 
 
 def _read(
@@ -142,7 +144,7 @@ def _stream(
         batch.clear()
         pending.clear()
         if time.monotonic() - saved >= CHECKPOINT_SECONDS:
-            _save(model, left, args.output)
+            _save(model, left, args)
             saved = time.monotonic()
 
     finished = sum(count == 0 for count in left.values())

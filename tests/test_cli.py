@@ -103,7 +103,7 @@ def test_a_resumed_stream_equals_an_unbroken_one(run, monkeypatch):
     os.rename("photos", "moved")
     for name in ("broken.npz", "checkpoint.npz"):
         assert sl.load(name).n_signals_seen_ == 6
-        run(f"learn moved -o {name} --resume --passes 2")
+        run(f"learn moved -o {name} --resume")
         assert sl.load(name).n_signals_seen_ == 32
         assert_allclose(sl.load(name).atoms_, sl.load("whole.npz").atoms_, atol=1e-5)
 
@@ -115,6 +115,12 @@ def test_resuming_learns_only_new_files_and_keeps_the_settings(run):
     run("learn photos -o d.npz --resume")
     assert sl.load("d.npz").n_signals_seen_ == 5
     assert "n_atoms=4, got 8" in run("learn photos -o d.npz --resume --n-atoms 8", 1).err
+
+
+def test_passes_stream_even_a_few_images_and_can_be_raised_later(run):
+    assert "2 passes" in run(f"learn photos -o d.npz {SMALL} --max-iter 2 --passes 2").out
+    run("learn photos -o d.npz --resume --passes 3")
+    assert sl.load("d.npz").n_signals_seen_ == 12
 
 
 def test_a_stream_holds_a_bounded_number_of_images(run, monkeypatch):
@@ -196,6 +202,22 @@ def test_inpaint_with_an_inverted_mask_its_own_alpha_or_a_folder_of_masks(run):
     printed = run(f"inpaint photos --mask masks -o out {options}", 1)
     assert "skipped 2 of 4" in printed.err and "B.JPG" in printed.err
     assert_array_equal(pixels("out/more/ü.bmp")[~HOLES], pixels("photos/more/ü.bmp")[~HOLES])
+
+
+@pytest.mark.parametrize("no_data", [np.nan, -9999, -3.4e38])
+def test_inpaint_never_reads_a_no_data_value(run, no_data):
+    clean = (PHOTO[..., 0] / 255).astype("f4")
+    tifffile.imwrite("map.tif", np.where(HOLES, np.float32(no_data), clean), byteorder=">")
+    run("inpaint map.tif --mask mask.png -o out.tif --adapt no")
+    assert_array_equal(tifffile.imread("out.tif"), sl.inpaint(clean, HOLES, adapt=False))
+    run("inpaint map.tif --mask mask.png -o out.png --adapt no")
+    assert_array_equal(pixels("out.png")[~HOLES], PHOTO[~HOLES, 0] * np.uint16(257))
+
+
+def test_sidecar_files_do_not_fail_a_folder(run, folder):
+    for name in ("Thumbs.db", "desktop.ini", "a.xmp", "B.AAE"):
+        (folder / "photos" / name).write_text("not an image")
+    assert run("enhance photos -o out --gain 1").out.count("wrote") == 4
 
 
 def test_separate_equals_the_library(run):
