@@ -102,7 +102,7 @@ def signal(value: Any, mask: Any, ndim: int, channel_axis: Any, name: str) -> Si
         missing = hidden if missing is None else missing | hidden
     if missing is not None:
         if missing.all():
-            raise ValueError(f"mask must leave some of {name} known; got all True (missing)")
+            raise ValueError(f"mask must leave something known in {name}; got all True (missing)")
         x[missing] = 0
     if bad := np.count_nonzero(~np.isfinite(x)):
         raise ValueError(

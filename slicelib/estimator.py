@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
@@ -153,7 +154,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         client : distributed.Client, optional
             Share the signals among this cluster's workers.
         """
-        _refuse_mask_as_y(y)
+        self._refuse_mask_as_y(y, signals)
         warm = bool(self.warm_start) and hasattr(self, "atoms_")
         loop, shards, atoms, update, count = self._prepare(signals, mask, client, warm)
         rows: list[tuple[float, float, int]] = []
@@ -185,7 +186,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         harder the more the earlier batches used it. All that is kept of them is, for each atom, the
         energy of its coefficients, and that fades by 5% with every batch.
         """
-        _refuse_mask_as_y(y)
+        self._refuse_mask_as_y(y, signals)
         warm = hasattr(self, "atoms_")
         loop, shards, atoms, update, count = self._prepare(signals, mask, None, warm)
         past = _MEMORY * self._energies if warm else np.zeros(len(atoms))
@@ -201,6 +202,12 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         warn_if_empty(end)
         return self
 
+    def fit_transform(
+        self, signals: Any, y: None = None, mask: Any = None, client: Any = None
+    ) -> list[Code]:
+        """`fit`, then `transform` with the same mask."""
+        return self.fit(signals, y, mask, client).transform(signals, mask)
+
     def transform(self, signals: Any, mask: Any = None) -> list[Code]:
         """A `Code` for each signal, by `encode` with this model's options and its own ``tol``."""
         return [self._encode(*one) for one in self._each(signals, mask)]
@@ -210,8 +217,9 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         if isinstance(codes, Code):
             return codes.reconstruct()
-        if not (isinstance(codes, list | tuple) and all(isinstance(c, Code) for c in codes)):
-            raise TypeError(f"codes must be a Code or a list of them; got {type(codes).__name__}")
+        codes = _gathered(codes) if isinstance(codes, list | tuple) else [codes]
+        if others := [type(code).__name__ for code in codes if not isinstance(code, Code)]:
+            raise TypeError(f"codes must be a Code or a list of them; got {others[0]}")
         return [code.reconstruct() for code in codes]
 
     def score(self, signals: Any, y: None = None, mask: Any = None) -> float:
@@ -221,6 +229,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         returns 1 − ‖error‖²/‖signal‖² on the hidden ones. Unlike the objective, which always
         prefers a smaller λ, this compares models of any ``lam``.
         """
+        self._refuse_mask_as_y(y, signals)
         error = energy = 0.0
         rng = np.random.default_rng(0)
         for signal, given, lam, limit in self._each(signals, mask):
@@ -228,7 +237,10 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
                 signal, given, len(self.atom_shape), self.channel_axis, "signals"
             )
             known = np.ones(x.shape, bool) if missing is None else ~missing
-            hidden = known & (rng.random((*x.shape[:-1], 1)) < _HIDDEN_SHARE)
+            seen, hidden = np.flatnonzero(known.any(axis=-1)), np.zeros(x.shape, bool)
+            drawn = rng.choice(seen, round(_HIDDEN_SHARE * len(seen)), replace=False)
+            hidden[np.unravel_index(drawn, x.shape[:-1])] = True
+            hidden &= known
             if (known & ~hidden).any():
                 unseen = checks.restore_channels(hidden | ~known, self.channel_axis)
                 guess = self._encode(signal, unseen, lam, limit).reconstruct()
@@ -239,7 +251,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     def save(self, path: str | os.PathLike[str], codes: bool = True) -> None:
         """Write the model to one ``.npz`` file for `load`, with or without its ``codes_``."""
         check_is_fitted(self)
-        kept = [code.result() if checks.is_lazy(code) else code for code in self.codes_ if codes]
+        kept = _gathered(self.codes_) if codes else []
         fitted = {"atoms": self.atoms_, "energies": self._energies, "seen": self.n_signals_seen_}
         storage.write(path, self.get_params(deep=False), fitted | self.history_, kept)
 
@@ -250,6 +262,14 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         if not isinstance(self.atom_shape, tuple | list | np.ndarray) or not len(self.atom_shape):
             raise TypeError(f"atom_shape must be a tuple such as (11, 11); got {self.atom_shape!r}")
         return tuple(checks.count(length, "each of atom_shape") for length in self.atom_shape)
+
+    def _refuse_mask_as_y(self, y: Any, signals: Any) -> None:
+        """Labels, which a pipeline may pass, have at most one entry for each signal."""
+        first = y[0] if isinstance(y, list | tuple) and len(y) else y
+        if isinstance(first, np.ndarray) and np.isin(first, (0, 1)).all():
+            found, _ = checks.collection(signals, None, self._atom_shape(), self.channel_axis)
+            if first.ndim > 1 or first.size > len(found):
+                raise TypeError("y is ignored, but it looks like a mask; pass that as mask=...")
 
     def _options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("solver", "pursuit", "rho", "subsample")}
@@ -300,9 +320,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         if warm:
             history["seconds"] += self.history_["seconds"][-1]
             history = {name: np.append(self.history_[name], history[name]) for name in names}
-        self._set(
-            end.atoms, end.codes(), history, seen, past + sum(end._shards.ask(State.energies))
-        )
+        energies = past + sum(end._shards.ask(State.energies))
+        self._set(end.atoms.copy(), end.codes(), history, seen, energies)
 
     def _set(
         self, atoms: np.ndarray, codes: list[Any], history: Any, seen: int, energies: np.ndarray
@@ -347,7 +366,12 @@ def load(path: str | os.PathLike[str]) -> ConvDictionaryLearning:
     return model
 
 
-def _refuse_mask_as_y(y: Any) -> None:
-    first = y[0] if isinstance(y, list | tuple) and len(y) else y
-    if isinstance(first, np.ndarray) and first.dtype == bool:
-        raise TypeError("y is ignored, but it looks like a mask; pass that as mask=...")
+def _gathered(codes: Sequence[Any]) -> list[Any]:
+    """Fetch those of the codes that a cluster holds."""
+    try:
+        return [code.result() if checks.is_lazy(code) else code for code in codes]
+    except (RuntimeError, CancelledError) as error:
+        raise ValueError(
+            "the codes were on a cluster whose client has closed; use save(path, codes=False), "
+            "or transform the signals again"
+        ) from error

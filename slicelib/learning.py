@@ -88,12 +88,13 @@ class Loop:
     ) -> Iterator[Progress]:
         """Yield each iteration. Of the ``replaceable`` atoms, unused ones get a fresh start."""
         dtype = shards.ask(lambda state: state.atoms.dtype)[0]
+        resumed = any(shards.ask(lambda state: len(state.needles.value)))
         with tqdm(total=max_iter, disable=not self.verbose, unit="it") as bar:
             for iteration in range(1, max_iter + 1):
                 with threads.borrowed():
-                    if update is not None and iteration > 1:
+                    if update is not None and (iteration > 1 or resumed):
                         shards, atoms = update(shards, atoms)
-                        if iteration % _REVIVAL_PERIOD == 1:
+                        if iteration > 1 and iteration % _REVIVAL_PERIOD == 1:
                             atoms = self._revive(shards, atoms, replaceable)
                         if self.zero_mean:
                             atoms = self._centred(atoms)
@@ -103,6 +104,7 @@ class Loop:
 
                 seconds = time.perf_counter() - self.started
                 public = shaped(atoms, self.atom_shape, self.channel_axis)
+                public.flags.writeable = False
                 progress = Progress(
                     iteration, objective, seconds, nonzeros, public, shards, self.channel_axis
                 )
@@ -112,7 +114,7 @@ class Loop:
                 paused = time.perf_counter()
                 stop = self.callback is not None and self.callback(progress)
                 self.started += time.perf_counter() - paused
-                if (isinstance(stop, bool | np.bool_ | int) and stop) or converged(progress):
+                if (isinstance(stop, bool | np.bool_) and stop) or converged(progress):
                     break
 
     def _revive(self, shards: Shards, atoms: np.ndarray, replaceable: Any) -> np.ndarray:

@@ -117,7 +117,7 @@ def separate(
         checks.restore_channels(part, channel_axis) for part in (texture, coded, pixels)
     )
     atoms = result.atoms[..., 0] if channel_axis is None else result.atoms
-    return Separation(pixels - texture, texture, coded, atoms)
+    return Separation(pixels - texture, texture, coded, atoms.copy())
 
 
 def enhance(
@@ -194,9 +194,10 @@ def _levels(colours: np.ndarray, dtype: np.dtype) -> tuple[float, float]:
     if dtype.kind in "iu" and dtype.itemsize <= 2:
         least, white = float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)
     else:
-        peak = float(np.abs(colours).max())
-        white = next((usual for usual in (1.0, 255.0, 65535.0) if peak <= usual), peak)
-        least = -white
+        # Resizing or a change of colour space leaves values a little outside the usual range.
+        peak, least = float(np.abs(colours).max()), float(colours.min())
+        white = max(next((top for top in (1.0, 255.0, 65535.0) if peak <= 1.5 * top), peak), peak)
+        least = least if least > -white / 4 else -white
     return least if colours.min() < 0 else 0.0, white
 
 

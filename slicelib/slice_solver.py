@@ -80,7 +80,8 @@ class SliceState(State):
     @property
     def step(self) -> float:
         """The 1/ρ of the targets. Sampled slices take a longer step, to make up for the rest."""
-        return 1 / (self.rho * float(self.options.subsample))
+        # Longer than 1, it would overshoot a needle's own least-squares value, and diverge.
+        return 1 / max(self.rho * float(self.options.subsample), min(self.rho, 1.0))
 
     def code(self, atoms: np.ndarray, seed: int) -> SliceState:
         problem = self.problem

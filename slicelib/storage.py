@@ -39,7 +39,7 @@ def write(
     storable = {
         name: value
         for name, value in parameters.items()
-        if not (callable(value) or isinstance(value, np.random.Generator | np.random.RandomState))
+        if not (callable(value) or type(value).__module__.startswith("numpy.random"))
     }
     arrays["parameters"] = json.dumps(storable, default=set_aside)
     for index, code in enumerate(codes):

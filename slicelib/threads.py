@@ -11,7 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -64,12 +64,17 @@ def each(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result
             waiting.clear()  # an error or an interrupt stops the other threads too
 
     with borrowed() as count:
-        # The caller works too and waits for no helper that has not begun, so calls may nest.
-        helpers = [_pool(os.getpid()).submit(work) for _ in range(min(count, len(items)) - 1)]
-        work()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        helpers = []
+        try:
+            with suppress(RuntimeError):  # once the main thread has ended, the pool takes no work
+                for _ in range(min(count, len(items)) - 1):
+                    helpers.append(_pool(os.getpid()).submit(work))
+            work()
+        finally:
+            # The caller works too and waits for no helper that has not begun, so calls may nest.
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
     return [results[index] for index in range(len(items))]
 
 

@@ -31,8 +31,9 @@ def ksvd(
     ``pull`` is Γᵀ(T − ΓD) and ``project(rows, d)`` is (T − ΓD)[rows]·d; what earlier atoms have
     changed since is added in. Refitted coefficients lack the ℓ₁ term, and are not returned.
     """
-    m, atom_of, before = len(atoms), needles.indices, needles.data
-    sums = (pull + np.bincount(atom_of, before**2, m)[:, None] * atoms).astype(atoms.dtype)
+    m, atom_of, before = len(atoms), needles.indices, needles.data.astype(float)
+    dtype, atoms = atoms.dtype, atoms.astype(float)  # fourth powers of the signal arise below
+    sums = pull + np.bincount(atom_of, before**2, m)[:, None] * atoms
     new, after = normalized(sums, atoms), before.copy()
 
     # Atoms affect each other only through needles that hold more than one.
@@ -53,14 +54,14 @@ def ksvd(
         earlier = np.arange(len(owner)) + (entries - counts.cumsum())[owner]
         other, was, now = atom_of[earlier], before[earlier], after[earlier]
 
-        d = sums[j] + np.bincount(other, a[owner] * was, m).astype(a.dtype) @ atoms
-        d -= np.bincount(other, a[owner] * now, m).astype(a.dtype) @ new
+        d = sums[j] + np.bincount(other, a[owner] * was, m) @ atoms
+        d -= np.bincount(other, a[owner] * now, m) @ new
         if (norm := np.sqrt(d @ d)) > 0:
             new[j] = d / norm
         old_overlap, new_overlap = atoms @ new[j], new @ new[j]
         moved = np.bincount(owner, was * old_overlap[other] - now * new_overlap[other], len(rows))
-        after[entries] = a * old_overlap[j] + project(rows, new[j]) + moved
-    return new
+        after[entries] = a * old_overlap[j] + project(rows, new[j].astype(dtype)) + moved
+    return new.astype(dtype)
 
 
 def mod(atoms: np.ndarray, gram: np.ndarray, cross: np.ndarray) -> np.ndarray:

@@ -16,9 +16,10 @@ the objective.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +61,7 @@ class WorkingSetState(State):
     side: int = 1  # to which the edges between the blocks are moved
     change: np.ndarray | None = None  # of DΓ, along a direction in which the atoms may move
 
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
         """Of the blocks. They move to and fro, since needles across an edge are slow to agree."""
         canvas = self.problem.canvas
@@ -74,15 +75,15 @@ class WorkingSetState(State):
         levels = self.levels.copy()
         new = replace(self, atoms=atoms, error=error, r=error, levels=levels, side=-self.side)
         steps = np.where(same & (levels == 1), _FINAL_CODE_STEPS, _CODE_STEPS)
-        jobs = list(enumerate(pairwise(new.edges.tolist())))
         parts = []
-        for phase in (jobs[::2], jobs[1::2]):
-            parts += each(lambda job: new._improve(job[0], *job[1], steps[job[0]]), phase)
+        for phase in (range(0, len(levels), 2), range(1, len(levels), 2)):
+            parts += each(lambda index: new._improve(index, steps[index]), phase)
         return replace(new, needles=Needles.join(parts))
 
-    def _improve(self, index: int, start: int, stop: int, steps: int) -> Needles:
+    def _improve(self, index: int, steps: int) -> Needles:
         """Better needles for one block. Changes the error and the block's level in place."""
         problem, canvas = self.problem, self.problem.canvas
+        start, stop = self.edges[index : index + 2].tolist()
         old = self.needles.between(start, stop)
 
         excess = np.empty(stop - start, self.error.dtype)
@@ -203,6 +204,8 @@ def descend_atoms(shards: Shards, atoms: np.ndarray) -> tuple[Shards, np.ndarray
         aimed = shards.then(WorkingSetState.aim, direction)
         # ‖d + θΔ‖ ≤ 1 + θ⟨d, Δ⟩ + θ²‖Δ‖²/2 bounds the objective by a parabola.
         curvature = sum(aimed.ask(WorkingSetState.curvature)) + costs @ (direction**2).sum(axis=1)
+        if not curvature > 0:
+            break
         length = _OVERSHOOT * float(np.vdot(direction, downhill) / curvature)
         atoms = atoms + length * direction
         norms = np.linalg.norm(atoms, axis=1)
@@ -248,6 +251,8 @@ def _descend_needles(
     correlations, step = rows @ error, 0.3
     for k in range(steps):
         while True:
+            # Exact lengths would amplify rounding errors, from step to step.
+            step = 2 ** (round(4 * math.log2(step)) / 4)
             moved = x + step * correlations
             moved -= np.clip(moved, -step * lam, step * lam)
             shift = moved - x

@@ -67,3 +67,12 @@ def test_a_lost_worker_does_not_change_the_dictionary(client):
     remote = model(callback=kill).fit(SIGNALS, client=client)
     assert address not in client.nthreads()
     np.testing.assert_allclose(remote.atoms_, model().fit(SIGNALS).atoms_, atol=1e-6)
+
+
+def test_codes_of_a_closed_client_are_named_as_lost(client, tmp_path):
+    with distributed.Client(client.scheduler.address, set_as_default=False) as own:
+        fitted = model(max_iter=3).fit(SIGNALS, client=own)
+        assert fitted.inverse_transform(fitted.codes_)[0].shape == SIGNALS[0].shape
+    with pytest.raises(ValueError, match="codes=False"):
+        fitted.save(tmp_path / "model.npz")
+    fitted.save(tmp_path / "model.npz", codes=False)

@@ -101,8 +101,49 @@ def test_codes_atoms_and_objective_belong_together(solver, dtype):
 
 @solvers
 def test_the_scale_of_the_data_does_not_matter(solver):
-    scaled = small(solver=solver, lam=25.5).fit([255 * x for x in SIGNALS])
-    np.testing.assert_allclose(scaled.atoms_, small(solver=solver).fit(SIGNALS).atoms_, atol=1e-7)
+    scaled = small(solver=solver, lam=25.5, max_iter=40).fit([255 * x for x in SIGNALS])
+    plain = small(solver=solver, max_iter=40).fit(SIGNALS)
+    np.testing.assert_allclose(scaled.atoms_, plain.atoms_, atol=1e-7)
+
+
+@pytest.mark.parametrize("scale", [2.0**-40, 2.0**30])
+def test_ksvd_survives_extreme_scales_in_float32(scale):
+    x = SIGNALS[0].astype(np.float32)
+    scaled = small(lam=0.1 * scale).fit(x * np.float32(scale))
+    np.testing.assert_allclose(scaled.atoms_, small().fit(x).atoms_, atol=1e-4)
+
+
+def test_the_working_set_stays_finite_at_a_stationary_point():
+    for seed in range(12):
+        x = np.random.default_rng(seed).standard_normal(5)
+        model = small(atom_shape=(8,), lam=0.5, solver="working_set", max_iter=40).fit(x)
+        assert np.isfinite(model.atoms_).all()
+
+
+def test_a_small_share_of_the_slices_does_not_diverge():
+    x = np.random.default_rng(0).standard_normal(2000)
+    model = small(atom_shape=(8,), lam=0.5, subsample=0.1, max_iter=100).fit(x)
+    assert model.history_["objective"][-1] < x @ x / 2
+
+
+def test_masks_reach_score_and_fit_transform_but_not_y():
+    x = SIGNALS[0]
+    mask = np.random.default_rng(0).random(x.shape) < 0.5
+    model, holed = small(), np.where(mask, np.nan, x)
+    (code,) = model.fit_transform(holed, mask=mask)
+    assert code.objective == model.transform(x, mask)[0].objective
+    assert 0 < model.score(holed, mask=mask) < 0.999
+    for call in (model.fit, model.score):
+        with pytest.raises(TypeError, match="mask="):
+            call(x, mask.astype(np.uint8))
+    model.fit(SIGNALS[:2], np.array([True, False]))
+
+
+@solvers
+def test_warm_fits_of_one_iteration_learn(solver):
+    model = small(solver=solver, warm_start=True).fit(SIGNALS)
+    before = model.atoms_
+    assert not np.allclose(model.set_params(max_iter=1).fit(SIGNALS).atoms_, before)
 
 
 def test_the_working_set_never_rises_once_lam_has_arrived():

@@ -164,3 +164,10 @@ def test_enhance_keeps_the_range_of_each_dtype_and_the_channel_axis():
     assert_allclose(sl.enhance(image, gain=6, channel_axis=-1), 255 * unit, atol=1e-6)
     planes = sl.enhance(image.astype(np.uint8).transpose(2, 0, 1), gain=6, channel_axis=0)
     assert np.abs(planes.transpose(1, 2, 0) - 255 * unit).mean() < 1
+
+
+def test_enhance_allows_for_values_just_outside_the_usual_range():
+    image = coloured(SMALL)[..., 0]
+    image = (image - image.min()) / np.ptp(image) * 1.002 - 0.001
+    result = sl.enhance(image, gain=6)
+    assert_allclose([result.min(), result.max()], [-0.001, 1.001], atol=1e-3)
