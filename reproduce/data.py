@@ -87,8 +87,8 @@ def tuning_set() -> list[np.ndarray]:
 
 
 def tuning_images() -> dict[str, np.ndarray]:
-    """The whole gray photographs behind `tuning_set`."""
-    return {name: photograph(name) for name in TUNING}
+    """Every open photograph that is not a test image, whole and gray: grainy ones and clean."""
+    return {name: photograph(name) for name in TUNING + TRAINING}
 
 
 def inpainting_images(source: str) -> dict[str, np.ndarray]:

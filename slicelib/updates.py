@@ -60,7 +60,9 @@ def ksvd(
             new[j] = d / norm
         old_overlap, new_overlap = atoms @ new[j], new @ new[j]
         moved = np.bincount(owner, was * old_overlap[other] - now * new_overlap[other], len(rows))
-        after[entries] = a * old_overlap[j] + project(rows, new[j].astype(dtype)) + moved
+        after[entries] = a * old_overlap[j] + moved
+        if (read := counts + 1 < sizes[rows]).any():  # no atom reads a needle's last entry
+            after[entries[read]] += project(rows[read], new[j].astype(dtype))
     return new.astype(dtype)
 
 
