@@ -17,6 +17,7 @@ _REACH = 12  # a patch learns from those up to this many pixels away
 _N_ALIKE = 50  # roughly how many of them count
 _NUGGET = 2e-3  # the noise that a known pixel is allowed, as a share of the patch's variance
 _PILOT_WEIGHT = 1e-3  # so that the pilot takes over gradually, deep in a hole
+_BATCH_SAMPLES = 1300  # of the patches whose neighbours are copied at once, to stay in the cache
 
 
 def smooth_fill(image: np.ndarray, missing: np.ndarray, tension: float = 0.02) -> np.ndarray:
@@ -95,19 +96,24 @@ def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size:
     taper = np.outer(*[np.hanning(size + 2)[1:-1]] * 2)[..., None].astype(pilot.dtype)
 
     total = np.zeros((*known[inner].shape, pilot.shape[2] + 1), pilot.dtype)
-    for top in range(0, len(needed), stride):
-        lefts = stride * np.flatnonzero(needed[top, ::stride])
-        if not len(lefts):
-            continue
-        near, energy = (a[top, lefts].reshape(len(lefts), side**2, -1) for a in (nearby, energies))
-        covariance = _covariance(near, energy, n)
-        own, a = patches[inner][top, lefts].mT, seen[top, lefts].reshape(-1, n, 1)
-        system = covariance * (a & a.mT) + _NUGGET * np.eye(n, dtype=pilot.dtype)
-        change = covariance @ np.linalg.solve(system, own * a) - own
-        rows = np.dstack([change, np.ones_like(change[..., 0])])
-        rows *= a.mean(axis=1, keepdims=True) ** 2  # a patch that knows more counts for more
-        for left, row in zip(lefts, rows.reshape(len(lefts), *shape, -1) * taper, strict=True):
-            total[top : top + size, left : left + size] += row
+    tops, lefts = (stride * index for index in np.nonzero(needed[::stride, ::stride]))
+    if not len(tops):
+        return total
+
+    def covariances(first: int) -> np.ndarray:
+        at = tops[first : first + batch], lefts[first : first + batch]
+        return _covariance(*(a[at].reshape(len(at[0]), side**2, -1) for a in (nearby, energies)), n)
+
+    batch = 1 + _BATCH_SAMPLES // (n * pilot.shape[2])
+    covariance = np.concatenate([covariances(first) for first in range(0, len(tops), batch)])
+    own, a = patches[inner][tops, lefts].mT, seen[tops, lefts].reshape(-1, n, 1)
+    system = covariance * (a & a.mT) + _NUGGET * np.eye(n, dtype=pilot.dtype)
+    change = covariance @ np.linalg.solve(system, own * a) - own
+    rows = np.dstack([change, np.ones_like(change[..., 0])])
+    rows *= a.mean(axis=1, keepdims=True) ** 2  # a patch that knows more counts for more
+    down, across = np.indices(shape)
+    pixels = tops[:, None, None] + down, lefts[:, None, None] + across
+    np.add.at(total, pixels, rows.reshape(len(tops), *shape, -1) * taper)
     return total
 
 
