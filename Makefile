@@ -10,8 +10,9 @@ READY := .venv/.ready
 reproduce: $(READY)
 	$(PY) -m reproduce $(ARGS)
 
+# Two files at a time, each in one process, since a notebook's cells share a kernel.
 test: $(READY)
-	$(PY) -m pytest $(ARGS)
+	OMP_NUM_THREADS=1 $(PY) -m pytest -n 2 --dist loadscope --no-loadscope-reorder $(ARGS)
 
 lab: $(READY)
 	$(PY) -m jupyterlab notebooks $(ARGS)

@@ -8,6 +8,8 @@ import matplotlib.font_manager  # noqa: F401  A first import may print, which nb
 
 def pytest_configure(config):
     """Give the run an empty cache and a scratch folder, so that nbval checks new results."""
+    if hasattr(config, "workerinput"):  # xdist's workers inherit both
+        return
     scratch = tempfile.TemporaryDirectory(prefix="slicelib-")
     config.add_cleanup(scratch.cleanup)
     os.environ["REPRODUCE_CACHE"] = os.path.join(scratch.name, "cache")

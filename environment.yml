@@ -37,6 +37,7 @@ dependencies:
   - mypy>=1.14
   - nbval>=0.11
   - pytest>=8.3
+  - pytest-xdist>=3.8
   - pyyaml>=6.0
   - ruff>=0.9
   - pip
