@@ -20,6 +20,11 @@ planning and SPORCO's own statistics are off the clock. Their penalties are the 
 other photographs, [`penalties.csv`](../reproduce/rivals/penalties.csv), which
 `python -m reproduce.rivals.tune` rebuilds. A rival that has not arrived after 150 iterations is
 stopped, and the note says so.
+
+**What limits the ratios.** About half of either solver's processor time is the correlation product,
+so their speed follows BLAS's. Most of the rest is the pursuit and K-SVD for the slice solver, and
+SciPy's sparse products for the working set. The rivals do other work, so the ratios differ from one
+processor to the next. Most of slicelib's memory is Python and the imported libraries.
 """
 
 import time

@@ -6,6 +6,7 @@
   the solver which `slicelib learn` uses. The slice solver, which takes longer, gets the first two.
 - **Many images:** 100 and then 1,000 of 64×64, ten a batch, through the working set with only four
   iterations a batch. The target allows 2% for the allocator's variation between two processes.
+  Resident memory can rise by a step of a few megabytes while the live arrays do not grow.
 - **Quality:** 30 images of 100×100 from the training photographs, streamed once in pairs, against
   `fit` on all of them for 100 iterations with the same solver. Each dictionary then codes ten
   images of other photographs, by the working set to a duality gap of 0.1%.
