@@ -102,7 +102,8 @@ def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size:
 
     def covariances(first: int) -> np.ndarray:
         at = tops[first : first + batch], lefts[first : first + batch]
-        return _covariance(*(a[at].reshape(len(at[0]), side**2, -1) for a in (nearby, energies)), n)
+        stacks = len(at[0]), side**2, -1
+        return _covariance(nearby[at].reshape(stacks), energies[at].reshape(stacks), n)
 
     batch = 1 + _BATCH_SAMPLES // (n * pilot.shape[2])
     covariance = np.concatenate([covariances(first) for first in range(0, len(tops), batch)])
