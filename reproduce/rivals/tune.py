@@ -4,6 +4,7 @@ The images come from `data.tuning_set`, on which nothing is reported. Every poin
 goes into ``penalties.csv``, and `fourier` uses the best ones.
 """
 
+import argparse
 import csv
 import itertools
 from collections.abc import Callable
@@ -80,4 +81,5 @@ def main(path: Path = fourier.PENALTIES) -> None:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     main()
