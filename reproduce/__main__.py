@@ -4,7 +4,7 @@ import sys
 
 if __name__ == "__main__":
     try:
-        from reproduce.command import main
+        from reproduce.pipeline.command import main
     except ModuleNotFoundError as error:
         sys.exit(
             f"error: {error}. `python -m reproduce` needs slicelib's notebooks extra: "

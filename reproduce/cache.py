@@ -26,16 +26,17 @@ import joblib
 from threadpoolctl import threadpool_info
 
 import slicelib
-from reproduce import data, paths
-from slicelib.atomic import replacing
+from reproduce import data
+from reproduce.pipeline import paths
+from slicelib.files.atomic import replacing
 
 LIBRARIES = ("numpy", "scipy", "scikit-learn", "scikit-image", "pillow", "pywavelets", "sporco")
 _PACKAGES = (Path(slicelib.__file__).parent, Path(__file__).parent)
 # These only launch, measure or present, so editing them keeps the cache.
 _BYSTANDERS = re.compile(
-    r"slicelib/(__main__|cli|commands|plot|streaming)\.py"
-    r"|reproduce/(__main__|command|fetch|manifest|parameters|report|run|runner|style)\.py"
-    r"|reproduce/bench/.*"
+    r"slicelib/(__main__|plot)\.py"
+    r"|reproduce/(__main__|run|style)\.py"
+    r"|(slicelib/cli|reproduce/bench|reproduce/pipeline)/.*"
 )
 
 # How many steps this process has "computed" and "reused".

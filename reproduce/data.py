@@ -38,23 +38,43 @@ TEST = ("Brick", "Photographer", "Chelsea", "Dahlia", "Tissue", "Handwriting")
 
 # (photograph, top, left, side): squares that are shrunk to Fruit's 100 x 100.
 _TRAINING_SQUARES = (
-    ("Astronaut", 0, 100, 250), ("Astronaut", 0, 312, 200), ("Astronaut", 260, 0, 250),
-    ("Astronaut", 260, 260, 250), ("Coffee", 0, 150, 280), ("Coffee", 200, 260, 200),
-    ("Coffee", 200, 50, 200), ("Rocket", 120, 170, 300), ("Rocket", 220, 0, 170),
+    ("Astronaut", 0, 100, 250),
+    ("Astronaut", 0, 312, 200),
+    ("Astronaut", 260, 0, 250),
+    ("Astronaut", 260, 260, 250),
+    ("Coffee", 0, 150, 280),
+    ("Coffee", 200, 260, 200),
+    ("Coffee", 200, 50, 200),
+    ("Rocket", 120, 170, 300),
+    ("Rocket", 220, 0, 170),
     ("Gravel", 0, 0, 150),
-)  # fmt: skip
+)
 _TUNING_SQUARES = (
-    ("Pagoda", 30, 70, 200), ("Pagoda", 227, 0, 200), ("Pagoda", 227, 200, 200),
-    ("Pagoda", 200, 420, 220), ("Coins", 0, 0, 150), ("Coins", 0, 200, 150),
-    ("Coins", 150, 20, 150), ("Coins", 150, 220, 150), ("Grass", 0, 0, 120),
+    ("Pagoda", 30, 70, 200),
+    ("Pagoda", 227, 0, 200),
+    ("Pagoda", 227, 200, 200),
+    ("Pagoda", 200, 420, 220),
+    ("Coins", 0, 0, 150),
+    ("Coins", 0, 200, 150),
+    ("Coins", 150, 20, 150),
+    ("Coins", 150, 220, 150),
+    ("Grass", 0, 0, 120),
     ("Grass", 300, 300, 120),
-)  # fmt: skip
+)
 
 _TABLE2_FILES = {
-    "Barbara": "barbara", "Boat": "boat", "House": "house", "Lena": "Lena512",
-    "Peppers": "peppers256", "C.man": "Cameraman256", "Couple": "couple", "Finger": "fingerprint",
-    "Hill": "hill", "Man": "man", "Montage": "montage",
-}  # fmt: skip
+    "Barbara": "barbara",
+    "Boat": "boat",
+    "House": "house",
+    "Lena": "Lena512",
+    "Peppers": "peppers256",
+    "C.man": "Cameraman256",
+    "Couple": "couple",
+    "Finger": "fingerprint",
+    "Hill": "hill",
+    "Man": "man",
+    "Montage": "montage",
+}
 
 PAPER_CREDIT = (
     "Fruit: Zeiler, Krishnan, Taylor and Fergus. Table 2's images: as distributed with BM3D. "

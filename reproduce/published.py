@@ -19,9 +19,18 @@ TABLE1 = {"heide": "q I m N log(N)", "proposed": "I N n m"}
 
 # Table 2: PSNR in dB on contrast-normalized images, as TABLE2[method][image].
 TABLE2_IMAGES = (
-    "Barbara", "Boat", "House", "Lena", "Peppers", "C.man", "Couple", "Finger", "Hill", "Man",
+    "Barbara",
+    "Boat",
+    "House",
+    "Lena",
+    "Peppers",
+    "C.man",
+    "Couple",
+    "Finger",
+    "Hill",
+    "Man",
     "Montage",
-)  # fmt: skip
+)
 _TABLE2_ROWS = {
     "heide": (11.00, 10.29, 10.18, 11.77, 9.41, 9.74, 11.99, 15.55, 10.37, 11.60, 15.11),
     "proposed": (11.67, 10.33, 10.56, 11.92, 9.18, 9.95, 12.25, 16.04, 10.66, 11.84, 15.40),

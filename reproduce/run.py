@@ -14,7 +14,8 @@ from IPython import display
 from matplotlib.figure import Figure
 from PIL import Image
 
-from reproduce import cache, data, paths, style
+from reproduce import cache, data, style
+from reproduce.pipeline import paths
 
 VERDICTS = {True: "holds", False: "does not hold", None: "cannot be tested"}
 _DPI = 120

@@ -7,8 +7,8 @@ import numpy as np
 
 import slicelib as sl
 from reproduce import data, published
-from slicelib import inpainting
-from slicelib.atomic import replacing
+from slicelib.applications import inpainting
+from slicelib.files.atomic import replacing
 
 LAM = 1.0  # for detail of unit deviation
 SIDE, N_ITER = 96, 150
@@ -41,9 +41,14 @@ def main(argv: list[str] | None = None) -> None:
     if not args.out.parent.is_dir() or args.out.suffix != ".npz" or args.iterations < 1:
         parser.error("--out must be a .npz file in an existing folder, and --iterations at least 1")
     model = sl.ConvDictionaryLearning(
-        published.N_ATOMS, published.ATOM_SHAPE, LAM, max_iter=args.iterations, tol=0,
-        random_state=0, verbose=True,
-    ).fit(signals())  # fmt: skip
+        published.N_ATOMS,
+        published.ATOM_SHAPE,
+        LAM,
+        max_iter=args.iterations,
+        tol=0,
+        random_state=0,
+        verbose=True,
+    ).fit(signals())
     with replacing(args.out) as temporary:
         np.savez(temporary, atoms=model.atoms_, credit=data.credit(*data.TRAINING))
     print(f"wrote {len(model.atoms_)} atoms to {args.out}")

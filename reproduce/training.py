@@ -10,7 +10,7 @@ from reproduce import data, published
 from reproduce.cache import cached
 from reproduce.rivals import fourier
 from reproduce.rivals.objective import cropped_objective
-from slicelib import learning
+from slicelib.solvers import starting_atoms
 
 LABELS = {
     "proposed": "Proposed (slice solver)",
@@ -97,9 +97,8 @@ def initial_atoms(problem: Setting) -> np.ndarray:
     """The patches of the training images that every method starts from."""
     signals = [image[..., np.newaxis] for image in images(problem)]
     shape, rng = (problem.atom_size,) * 2, np.random.default_rng(problem.seed)
-    return learning.initial_atoms(signals, [None] * len(signals), problem.n_atoms, shape, rng)[
-        ..., 0
-    ]
+    masks = [None] * len(signals)
+    return starting_atoms.initial_atoms(signals, masks, problem.n_atoms, shape, rng)[..., 0]
 
 
 def train(method: str, problem: Setting, **options: Any) -> Trained:

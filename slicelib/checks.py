@@ -9,12 +9,16 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+Shape = tuple[int, ...]
+Seed = int | np.random.Generator | np.random.RandomState | None
+Signals = ArrayLike | Sequence[ArrayLike]  # one array, a stack of them or a list
 Signal = tuple[np.ndarray, np.ndarray | None]  # samples, zero where missing, and the mask
 
 
 def number(
-    value: Any, name: str, low: float, high: float = math.inf, *, above: bool = False
+    value: object, name: str, low: float, high: float = math.inf, *, above: bool = False
 ) -> float:
     """A finite number from ``low``, or strictly ``above`` it, to ``high``."""
     allowed = f"a finite number {'>' if above else '>='} {low:g}"
@@ -27,7 +31,7 @@ def number(
     return value
 
 
-def count(value: Any, name: str) -> int:
+def count(value: object, name: str) -> int:
     """A positive integer."""
     if not isinstance(value, Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be an integer >= 1; got {value!r}")
@@ -36,14 +40,14 @@ def count(value: Any, name: str) -> int:
     return int(value)
 
 
-def choice(value: Any, name: str, names: Sequence[str], otherwise: str = "") -> None:
+def choice(value: object, name: str, names: Sequence[str], otherwise: str = "") -> None:
     """One of some names. ``otherwise`` tells what else the caller accepts."""
     if not (isinstance(value, str) and value in names):
         allowed = ", ".join(map(repr, names)) + (f", or {otherwise}" if otherwise else "")
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}")
 
 
-def generator(random_state: Any) -> np.random.Generator:
+def generator(random_state: Seed) -> np.random.Generator:
     """A generator from None, a seed, or either kind of NumPy random state."""
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
@@ -54,10 +58,10 @@ def generator(random_state: Any) -> np.random.Generator:
         raise type(error)(f"random_state must be {allowed}; got {random_state!r}") from None
 
 
-def real_array(value: Any, name: str) -> np.ndarray:
+def real_array(value: object, name: str) -> np.ndarray:
     """A non-empty array of real numbers. A masked array stays one."""
     try:
-        array = value if np.ma.isMaskedArray(value) else np.asarray(value)
+        array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be one array; got rows of different lengths") from None
     if array.dtype.kind not in "biuf":
@@ -68,14 +72,14 @@ def real_array(value: Any, name: str) -> np.ndarray:
     return array
 
 
-def finite_array(value: Any, name: str) -> np.ndarray:
+def finite_array(value: object, name: str) -> np.ndarray:
     array = real_array(value, name)
     if bad := np.count_nonzero(~np.isfinite(array)):
         raise ValueError(f"{name} must be finite; got {bad} NaN or infinite values")
     return array
 
 
-def signal(value: Any, mask: Any, ndim: int, channel_axis: Any, name: str) -> Signal:
+def signal(value: object, mask: object, ndim: int, channel_axis: int | None, name: str) -> Signal:
     """One signal of ``ndim`` dimensions, as a new float array, and its mask."""
     array = real_array(value, name)
     if array.ndim != ndim + (channel_axis is not None):
@@ -112,8 +116,8 @@ def signal(value: Any, mask: Any, ndim: int, channel_axis: Any, name: str) -> Si
 
 
 def collection(
-    signals: Any, mask: Any, atom_shape: Sequence[int], channel_axis: Any
-) -> tuple[list[Any], list[Any]]:
+    signals: Any, mask: Any, atom_shape: Sequence[int], channel_axis: int | None
+) -> tuple[list[ArrayLike], list[ArrayLike | None]]:
     """Split a list, a stack or a single signal into signals, each with its mask or None."""
     ndim = len(atom_shape)
     axes = ndim + (channel_axis is not None)
@@ -126,7 +130,7 @@ def collection(
         signals = real_array(signals, "signals")
         if signals.ndim != axes + 1:
             return [signals], [mask[0] if _holds_one_array(mask) else mask]
-        few = max(atom_shape[0] - 1, 4) if ndim == 1 else 4  # more likely channels than a length
+        few = max(atom_shape[0] - 1, 4) if ndim == 1 else 4  # so short an axis may hold channels
         if channel_axis is None and signals.shape[-1] <= few < len(signals):
             raise ValueError(
                 f"signals has shape {signals.shape}, which is ambiguous for {ndim}-D atoms: pass "
@@ -143,7 +147,7 @@ def collection(
     return list(signals), list(masks)
 
 
-def atoms(value: Any, channels: bool, name: str = "atoms") -> np.ndarray:
+def atoms(value: object, channels: bool, name: str = "atoms") -> np.ndarray:
     """Atoms of shape (m, *atom_shape, channels)."""
     array = np.array(finite_array(value, name), float)
     if array.ndim < 2 + channels:
@@ -152,7 +156,7 @@ def atoms(value: Any, channels: bool, name: str = "atoms") -> np.ndarray:
     return array if channels else array[..., None]
 
 
-def unit_atoms(value: Any, name: str, shape: tuple[int, ...], channel_axis: Any) -> np.ndarray:
+def unit_atoms(value: object, name: str, shape: Shape, channel_axis: int | None) -> np.ndarray:
     """Atoms of a given shape, channels included, as rows of unit norm."""
     array, wanted = finite_array(value, name), shape[:-1] if channel_axis is None else shape
     if array.shape != wanted:
@@ -167,7 +171,7 @@ def unit_atoms(value: Any, name: str, shape: tuple[int, ...], channel_axis: Any)
     return rows / norms
 
 
-def for_each(value: Any, name: str, n_signals: int, ndim: int) -> list[Any]:
+def for_each(value: Any, name: str, n_signals: int, ndim: int) -> list[ArrayLike]:
     """A number or map for each signal, from one for all or from a list or stack of maps."""
     sized = isinstance(value, list | tuple) or np.ndim(value) > 0
     if not (sized and len(value) and np.ndim(value[0]) == ndim):
@@ -179,12 +183,12 @@ def for_each(value: Any, name: str, n_signals: int, ndim: int) -> list[Any]:
     return list(value)
 
 
-def is_lazy(signal: Any) -> bool:
+def is_lazy(signal: object) -> bool:
     """Whether this is a Dask loader or future."""
     return hasattr(signal, "key")
 
 
-def channels_last(array: np.ndarray, channel_axis: Any) -> np.ndarray:
+def channels_last(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     if channel_axis is None:
         return array[..., None]
     if not (isinstance(channel_axis, Integral) and -array.ndim <= int(channel_axis) < array.ndim):
@@ -198,5 +202,5 @@ def restore_channels(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     return array[..., 0] if channel_axis is None else np.moveaxis(array, -1, channel_axis)
 
 
-def _holds_one_array(mask: Any) -> bool:
+def _holds_one_array(mask: object) -> bool:
     return isinstance(mask, list | tuple) and len(mask) == 1 and isinstance(mask[0], np.ndarray)

@@ -1,16 +1,16 @@
 """Convolutional sparse coding with fixed atoms."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slicelib import checks
-from slicelib.code import Code
-from slicelib.learning import Loop, Progress, choose_solver, last, warn_if_empty
-from slicelib.problem import Problem
-from slicelib.shards import Shards
+from slicelib.model.code import Code
+from slicelib.solvers.choice import choose_solver
+from slicelib.solvers.loop import iterate
+from slicelib.solvers.problem import Problem
+from slicelib.solvers.progress import Callback, Progress, Watch, last, warn_if_empty
+from slicelib.solvers.shards import Local
+from slicelib.solvers.slices import Method
 
 _GAP_PERIOD = 5  # iterations between checks of the gap, each of which costs a correlation
 
@@ -25,12 +25,12 @@ def encode(
     max_iter: int = 300,
     tol: float = 1e-3,
     *,
-    pursuit: str | Callable[..., np.ndarray] = "lars",
+    pursuit: Method = "lars",
     max_nonzero: int | ArrayLike | None = None,
     subsample: float = 1.0,
     channel_axis: int | None = None,
-    random_state: Any = None,
-    callback: Callable[[Progress], Any] | None = None,
+    random_state: checks.Seed = None,
+    callback: Callback | None = None,
     verbose: bool = False,
 ) -> Code:
     """Minimize ½‖A(X − DΓ)‖² + λ‖Γ‖₁ over the needles Γ (sections 3 and 5.1).
@@ -61,17 +61,17 @@ def encode(
     array([ 0. ,  2.5, -2.5,  0. ])
     """
     max_iter, tol = checks.count(max_iter, "max_iter"), checks.number(tol, "tol", 0)
-    options = {"pursuit": pursuit, "rho": rho, "max_nonzero": max_nonzero, "subsample": subsample}
-    method = choose_solver(solver, **options)
+    method = choose_solver(solver, max_nonzero, pursuit=pursuit, rho=rho, subsample=subsample)
     problem, flat = _pose(x, atoms, mask, channel_axis, lam, max_nonzero)
     rng = checks.generator(random_state)
-    loop = Loop(problem.canvas.atom_shape, channel_axis, rng, callback, verbose)
+    watch = Watch(channel_axis, callback, verbose)
 
     def converged(progress: Progress) -> bool:
         due = tol > 0 and progress.iteration % _GAP_PERIOD == 0
         return due and progress.codes()[0].gap <= tol
 
-    end = last(loop.run(Shards(method.start(problem, flat)), flat, max_iter, None, converged))
+    iterates = iterate(Local(method.start(problem, flat)), flat, rng)
+    end = last(watch.follow(iterates, max_iter, converged))
     warn_if_empty(end)
     return end.codes()[0]
 
@@ -88,7 +88,12 @@ def lam_max(
 
 
 def _pose(
-    x: Any, atoms: Any, mask: Any, channel_axis: int | None, lam: Any, max_nonzero: Any
+    x: ArrayLike,
+    atoms: ArrayLike,
+    mask: ArrayLike | None,
+    channel_axis: int | None,
+    lam: ArrayLike,
+    max_nonzero: ArrayLike | None,
 ) -> tuple[Problem, np.ndarray]:
     atoms = checks.atoms(atoms, channel_axis is not None)
     signal = checks.signal(x, mask, atoms.ndim - 2, channel_axis, "x")

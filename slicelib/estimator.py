@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from slicelib import checks, storage
-from slicelib.code import Code, dot
+from slicelib import checks
+from slicelib.checks import Seed, Shape, Signals
 from slicelib.coding import encode
-from slicelib.learning import (
-    Loop,
-    Progress,
-    Update,
-    anchored,
-    choose_solver,
-    draw_atoms,
-    last,
-    noise_atoms,
-    warn_if_empty,
-)
-from slicelib.problem import Problem, State
-from slicelib.shards import Shards
-from slicelib.slice_solver import SliceUpdate
-from slicelib.working_set import WorkingSetUpdate, descend_atoms
+from slicelib.files import model_file
+from slicelib.model.code import Code, dot
+from slicelib.solvers.choice import choose_solver
+from slicelib.solvers.cluster import distribute, gathered
+from slicelib.solvers.loop import Update, anchored, iterate
+from slicelib.solvers.problem import Problem
+from slicelib.solvers.progress import Callback, Progress, Watch, last, warn_if_empty
+from slicelib.solvers.shards import Local, Shards
+from slicelib.solvers.slices import Method
+from slicelib.solvers.starting_atoms import draw_atoms, noise_atoms
+from slicelib.solvers.state import State
+from slicelib.solvers.working_set import descend_atoms
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _WINDOW = 10  # iterations over which `tol` looks at the objective
 _HIDDEN_SHARE = 0.2  # of the known samples, in `score`
@@ -104,20 +104,20 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         self,
         n_atoms: int = 100,
         atom_shape: tuple[int, ...] = (11, 11),
-        lam: Any = 1.0,
+        lam: ArrayLike = 1.0,
         *,
         solver: str = "slice",
-        pursuit: str | Callable[..., np.ndarray] = "lars",
-        update: str | Callable[..., np.ndarray] = "ksvd",
+        pursuit: Method = "lars",
+        update: Method = "ksvd",
         rho: float | str = "auto",
-        max_nonzero: Any = None,
+        max_nonzero: ArrayLike | None = None,
         subsample: float = 1.0,
-        init: Any = "patches",
+        init: ArrayLike = "patches",
         max_iter: int = 300,
         tol: float = 1e-4,
         channel_axis: int | None = None,
-        random_state: Any = None,
-        callback: Callable[[Progress], Any] | None = None,
+        random_state: Seed = None,
+        callback: Callback | None = None,
         verbose: bool = False,
         warm_start: bool = False,
     ) -> None:
@@ -140,7 +140,11 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         self.warm_start = warm_start
 
     def fit(
-        self, signals: Any, y: None = None, mask: Any = None, client: Any = None
+        self,
+        signals: Signals,
+        y: None = None,
+        mask: Signals | None = None,
+        client: Client | None = None,
     ) -> ConvDictionaryLearning:
         """Learn the atoms. After Ctrl-C, the model is that of the last whole iteration.
 
@@ -156,7 +160,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         """
         self._refuse_mask_as_y(y, signals)
         warm = bool(self.warm_start) and hasattr(self, "atoms_")
-        loop, shards, atoms, update, count = self._prepare(signals, mask, client, warm)
+        watch = Watch(self.channel_axis, self.callback, self.verbose)
+        shards, atoms, rng, update, count = self._prepare(signals, mask, client, warm)
         rows: list[tuple[float, float, int]] = []
 
         def converged(progress: Progress) -> bool:
@@ -167,7 +172,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
 
         end = None
         try:
-            for end in loop.run(shards, atoms, self.max_iter, update, converged):
+            for end in watch.follow(iterate(shards, atoms, rng, update), self.max_iter, converged):
                 rows.append((end.objective, end.seconds, end.nonzeros))
         except KeyboardInterrupt:
             if end is not None:
@@ -179,7 +184,9 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         warn_if_empty(end)
         return self
 
-    def partial_fit(self, signals: Any, y: None = None, mask: Any = None) -> ConvDictionaryLearning:
+    def partial_fit(
+        self, signals: Signals, y: None = None, mask: Signals | None = None
+    ) -> ConvDictionaryLearning:
         """Learn from one more batch, in memory that does not grow (section 4's online learning).
 
         A short fit on the batch, in which each atom is pulled back towards its present value, the
@@ -188,41 +195,45 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         """
         self._refuse_mask_as_y(y, signals)
         warm = hasattr(self, "atoms_")
-        loop, shards, atoms, update, count = self._prepare(signals, mask, None, warm)
+        watch = Watch(self.channel_axis, self.callback, self.verbose)
+        shards, atoms, rng, update, count = self._prepare(signals, mask, None, warm)
         past = _MEMORY * self._energies if warm else np.zeros(len(atoms))
         iterations, stiffness = _STREAM[self.solver]
         if warm and self.solver == "working_set":
             update = descend_atoms  # no recentring, which would slide an atom off its anchor
         update = anchored(update, atoms, stiffness * past)
-        end = last(
-            loop.run(shards, atoms, min(self.max_iter, iterations), update, replaceable=past == 0)
-        )
+        iterates = iterate(shards, atoms, rng, update, replaceable=past == 0)
+        end = last(watch.follow(iterates, min(self.max_iter, iterations)))
         seen = count + (self.n_signals_seen_ if warm else 0)
         self._adopt(end, [(end.objective, end.seconds, end.nonzeros)], seen, past, warm)
         warn_if_empty(end)
         return self
 
     def fit_transform(
-        self, signals: Any, y: None = None, mask: Any = None, client: Any = None
+        self,
+        signals: Signals,
+        y: None = None,
+        mask: Signals | None = None,
+        client: Client | None = None,
     ) -> list[Code]:
         """`fit`, then `transform` with the same mask."""
         return self.fit(signals, y, mask, client).transform(signals, mask)
 
-    def transform(self, signals: Any, mask: Any = None) -> list[Code]:
+    def transform(self, signals: Signals, mask: Signals | None = None) -> list[Code]:
         """A `Code` for each signal, by `encode` with this model's options and its own ``tol``."""
         return [self._encode(*one) for one in self._each(signals, mask)]
 
-    def inverse_transform(self, codes: Code | list[Code]) -> Any:
+    def inverse_transform(self, codes: Code | list[Code]) -> np.ndarray | list[np.ndarray]:
         """The reconstruction DΓ of a code, or a list of them for a list."""
         check_is_fitted(self)
         if isinstance(codes, Code):
             return codes.reconstruct()
-        codes = _gathered(codes) if isinstance(codes, list | tuple) else [codes]
+        codes = gathered(codes) if isinstance(codes, list | tuple) else [codes]
         if others := [type(code).__name__ for code in codes if not isinstance(code, Code)]:
             raise TypeError(f"codes must be a Code or a list of them; got {others[0]}")
         return [code.reconstruct() for code in codes]
 
-    def score(self, signals: Any, y: None = None, mask: Any = None) -> float:
+    def score(self, signals: Signals, y: None = None, mask: Signals | None = None) -> float:
         """How well the model predicts samples that it is not shown: 1 is perfect, 0 as good as 0.
 
         Hides a fifth of the known samples, always the same ones, codes the rest (section 5.1), and
@@ -251,19 +262,19 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     def save(self, path: str | os.PathLike[str], codes: bool = True) -> None:
         """Write the model to one ``.npz`` file for `load`, with or without its ``codes_``."""
         check_is_fitted(self)
-        kept = _gathered(self.codes_) if codes else []
+        kept = gathered(self.codes_) if codes else []
         fitted = {"atoms": self.atoms_, "energies": self._energies, "seen": self.n_signals_seen_}
-        storage.write(path, self.get_params(deep=False), fitted | self.history_, kept)
+        model_file.write(path, self.get_params(deep=False), fitted | self.history_, kept)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "atoms_")
 
-    def _atom_shape(self) -> tuple[int, ...]:
+    def _atom_shape(self) -> Shape:
         if not isinstance(self.atom_shape, tuple | list | np.ndarray) or not len(self.atom_shape):
             raise TypeError(f"atom_shape must be a tuple such as (11, 11); got {self.atom_shape!r}")
         return tuple(checks.count(length, "each of atom_shape") for length in self.atom_shape)
 
-    def _refuse_mask_as_y(self, y: Any, signals: Any) -> None:
+    def _refuse_mask_as_y(self, y: object, signals: Signals) -> None:
         """Labels, which a pipeline may pass, have at most one entry for each signal."""
         first = y[0] if isinstance(y, list | tuple) and len(y) else y
         if isinstance(first, np.ndarray) and np.isin(first, (0, 1)).all():
@@ -272,36 +283,30 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
                 raise TypeError("y is ignored, but it looks like a mask; pass that as mask=...")
 
     def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("solver", "pursuit", "rho", "subsample")}
-
-    def _method(self) -> Any:
-        return choose_solver(**self._options(), update=self.update, max_nonzero=self.max_nonzero)
+        return {name: getattr(self, name) for name in ("pursuit", "rho", "subsample")}
 
     def _prepare(
-        self, signals: Any, mask: Any, client: Any, warm: bool
-    ) -> tuple[Loop, Shards, np.ndarray, Update, int]:
+        self, signals: Signals, mask: Signals | None, client: Client | None, warm: bool
+    ) -> tuple[Shards[State], np.ndarray, np.random.Generator, Update[Any], int]:
         """Check everything, and return what the loop starts from."""
         checks.count(self.n_atoms, "n_atoms")
         checks.count(self.max_iter, "max_iter")
         checks.number(self.tol, "tol", 0)
-        method, atom_shape = self._method(), self._atom_shape()
+        method = choose_solver(self.solver, self.max_nonzero, update=self.update, **self._options())
+        atom_shape = self._atom_shape()
         rng = checks.generator(self.random_state)
         if warm:  # or each batch would repeat the first one's draws
             rng = np.random.default_rng([int(rng.integers(2**63)), self.n_iter_])
-        loop = Loop((), self.channel_axis, rng, self.callback, self.verbose)
 
         signals, masks = checks.collection(signals, mask, self.atom_shape, self.channel_axis)
         setting = atom_shape, self.channel_axis, self.lam, self.max_nonzero
+        shards: Shards[Problem]
         if client is None:
-            shards = Shards(Problem.of(signals, masks, *setting))
+            shards = Local(Problem.of(signals, masks, *setting))
         else:
-            from slicelib.cluster import distribute
-
             shards = distribute(client, self.solver, self.update, signals, masks, *setting)
-        loop.atom_shape = shape = shards.ask(lambda problem: problem.canvas.atom_shape)[0]
-        update = (
-            SliceUpdate(self.update, shape) if self.solver == "slice" else WorkingSetUpdate(shape)
-        )
+        shape = shards.ask(lambda problem: problem.canvas.atom_shape)[0]
+        update = method.atom_update(shape)
 
         if not warm and isinstance(self.init, str):
             checks.choice(self.init, "init", ["patches", "noise"], "an array of atoms")
@@ -311,26 +316,38 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
             given, name = (self.atoms_, "atoms_") if warm else (self.init, "init")
             atoms = checks.unit_atoms(given, name, (self.n_atoms, *shape), self.channel_axis)
         local = warm and client is None and all(isinstance(code, Code) for code in self.codes_)
-        shards = shards.then(method.start, atoms, self.codes_ if local else ())
-        return loop, shards, atoms, update, len(signals)
+        states = shards.then(method.start, atoms, self.codes_ if local else ())
+        return states, atoms, rng, update, len(signals)
 
-    def _adopt(self, end: Progress, rows: list[Any], seen: int, past: Any, warm: bool) -> None:
+    def _adopt(
+        self,
+        end: Progress,
+        rows: list[tuple[float, float, int]],
+        seen: int,
+        past: np.ndarray | int,
+        warm: bool,
+    ) -> None:
         names = "objective", "seconds", "nonzeros"
         history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
         if warm:
             history["seconds"] += self.history_["seconds"][-1]
             history = {name: np.append(self.history_[name], history[name]) for name in names}
-        energies = past + sum(end._shards.ask(State.energies))
+        energies = past + np.sum(end.shards.ask(State.energies), axis=0)
         self._set(end.atoms.copy(), end.codes(), history, seen, energies)
 
     def _set(
-        self, atoms: np.ndarray, codes: list[Any], history: Any, seen: int, energies: np.ndarray
+        self,
+        atoms: np.ndarray,
+        codes: list[Code],
+        history: dict[str, np.ndarray],
+        seen: int,
+        energies: np.ndarray,
     ) -> None:
         self.atoms_, self.codes_, self.history_ = atoms, codes, history
         self.n_iter_, self.n_signals_seen_ = len(history["objective"]), seen
         self._energies = energies
 
-    def _each(self, signals: Any, mask: Any) -> Iterator[tuple[Any, ...]]:
+    def _each(self, signals: Signals, mask: Signals | None) -> Iterator[tuple[Any, ...]]:
         """Each signal with its mask, λ and limit."""
         check_is_fitted(self)
         signals, masks = checks.collection(signals, mask, self.atom_shape, self.channel_axis)
@@ -340,12 +357,15 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         )
         return zip(signals, masks, lams, limits, strict=True)
 
-    def _encode(self, signal: Any, mask: Any, lam: Any, limit: Any) -> Code:
+    def _encode(
+        self, signal: ArrayLike, mask: ArrayLike | None, lam: ArrayLike, limit: ArrayLike
+    ) -> Code:
         return encode(
             signal,
             self.atoms_,
             lam,
             mask,
+            self.solver,
             max_nonzero=limit,
             channel_axis=self.channel_axis,
             random_state=self.random_state,
@@ -359,19 +379,8 @@ def load(path: str | os.PathLike[str]) -> ConvDictionaryLearning:
 
     Options that were callables or random generators come back as their defaults.
     """
-    with storage.reading(path) as (parameters, arrays, codes):
+    with model_file.reading(path) as (parameters, arrays, codes):
         model = ConvDictionaryLearning(**parameters)
         history = {name: arrays[name] for name in ("objective", "seconds", "nonzeros")}
         model._set(arrays["atoms"], codes, history, int(arrays["seen"]), arrays["energies"])
     return model
-
-
-def _gathered(codes: Sequence[Any]) -> list[Any]:
-    """Fetch those of the codes that a cluster holds."""
-    try:
-        return [code.result() if checks.is_lazy(code) else code for code in codes]
-    except (RuntimeError, CancelledError) as error:
-        raise ValueError(
-            "the codes were on a cluster whose client has closed; use save(path, codes=False), "
-            "or transform the signals again"
-        ) from error

@@ -33,7 +33,7 @@ def mosaic(atoms: ArrayLike) -> np.ndarray:
     return picture
 
 
-def atoms(atoms: Any, ax: Axes | None = None, channels: bool | None = None) -> Axes:
+def atoms(atoms: ArrayLike, ax: Axes | None = None, channels: bool | None = None) -> Axes:
     """Draw a dictionary: images as a mosaic, time series as curves, volumes by their middle plane.
 
     Parameters

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _lock = threading.Lock()
@@ -48,7 +49,7 @@ def borrowed() -> Iterator[int]:
                 loan[1].restore_original_limits()
 
 
-def each(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``[function(item) for item in items]``, in parallel."""
     waiting, results = deque(enumerate(items)), {}
 

@@ -52,7 +52,7 @@ def test_python_examples_run(page, readers_folder):
 )
 def test_command_lines_parse(line):
     words = shlex.split(line, comments=True)
-    assert cli._parser().parse_args(words[1:]).run.__name__ == words[1]
+    assert cli.make_parser().parse_args(words[1:]).run.__name__ == words[1]
 
 
 @pytest.mark.parametrize("command", ["learn", "inpaint", "separate", "enhance"])

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 
 import slicelib as sl
-from slicelib.trainlets import Trainlets
+from slicelib.steps.trainlets import Trainlets
 
 solvers = pytest.mark.parametrize("solver", ["slice", "working_set"])
 SIGNALS = [x[..., 0] for x in plant((24, 28), (4, 4), density=0.02)[0]]

@@ -5,7 +5,7 @@ import importlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from reproduce import paths
+from reproduce.pipeline import paths
 
 # Each is a module of this package with a `run(bench)`. Its docstring is its section of the page.
 SUITES = ("learning", "coding", "scale", "streaming", "cluster", "inpainting", "separation")

@@ -22,7 +22,7 @@ import numpy as np
 import slicelib as sl
 from reproduce import data, masks
 from reproduce.bench.harness import Bench
-from slicelib import inpainting
+from slicelib.applications import inpainting
 
 
 def run(bench: Bench) -> None:

@@ -13,9 +13,24 @@ from reproduce.bench import SUITES
 
 Row = dict[str, str]
 COLUMNS = (
-    "suite", "table", "measure", "column", "value", "unit", "target", "goal", "verdict", "note",
-    "digits", "data", "size", "date", "hardware", "threads", "versions",
-)  # fmt: skip
+    "suite",
+    "table",
+    "measure",
+    "column",
+    "value",
+    "unit",
+    "target",
+    "goal",
+    "verdict",
+    "note",
+    "digits",
+    "data",
+    "size",
+    "date",
+    "hardware",
+    "threads",
+    "versions",
+)
 FAILED = "failed"
 
 INTRODUCTION = """\
@@ -86,7 +101,7 @@ def read(path: Path) -> list[Row]:
 
 def merge(path: Path, suite: str, rows: list[Row]) -> None:
     """Replace one suite's rows and keep the others'."""
-    from slicelib.atomic import replacing
+    from slicelib.files.atomic import replacing
 
     merged = [row for row in read(path) if row["suite"] != suite] + rows
     order = {name: index for index, name in enumerate(SUITES)}
@@ -149,7 +164,7 @@ def page(rows: list[Row]) -> str:
 
 
 def write_page(rows: list[Row], path: Path) -> None:
-    from slicelib.atomic import replacing
+    from slicelib.files.atomic import replacing
 
     with replacing(path) as temporary:
         temporary.write_text(page(rows), encoding="utf-8")

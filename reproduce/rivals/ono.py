@@ -11,7 +11,7 @@ the weight.
 import numpy as np
 from scipy.fft import dctn, idctn
 
-from slicelib.cartoon import divergence, gradient, magnitude
+from slicelib.steps.cartoon import divergence, gradient, magnitude
 
 BLOCK = 16
 SHEARS = (0, 1, -1)  # 0° and ±45°

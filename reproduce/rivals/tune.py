@@ -16,7 +16,7 @@ import numpy as np
 import slicelib as sl
 from reproduce import data, published
 from reproduce.rivals import fourier
-from slicelib.atomic import replacing
+from slicelib.files.atomic import replacing
 
 # One image of each photograph. They keep their size, which the dictionary's penalty depends on.
 IMAGES = (0, 5, 8)

@@ -16,7 +16,7 @@ from scipy.ndimage import gaussian_filter
 import slicelib as sl
 from reproduce import data
 from reproduce.mixtures import mixture
-from slicelib.cartoon import magnitude
+from slicelib.steps.cartoon import magnitude
 
 LAM_TEXTURE, LAM_CARTOON, SMOOTHNESS = 0.05, 0.01, 0.3
 RHO, SIGMA = 2.0, 1.0  # ADMM penalties on the codes and on the cartoon's gradient

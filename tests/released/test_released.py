@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import slicelib as sl
-from reproduce import parameters
+from reproduce.pipeline import parameters
 from slicelib.cli import main
 
 HERE = Path(__file__).parent

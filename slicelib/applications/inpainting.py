@@ -1,0 +1,212 @@
+"""Inpainting (section 5.1): the slice iteration with a mask, made to work on any photograph.
+
+The paper codes an image that was normalized before it lost its pixels. Here a smooth fill stands
+in for the low frequencies and the detail alone is coded. That estimate then tells `krige` what the
+image looks like around each pixel.
+"""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from slicelib import checks
+from slicelib.applications.interpolation import krige, smooth_fill
+from slicelib.applications.iteration import learn
+
+SHIPPED = Path(__file__).parents[1] / "data" / "inpainting.npz"
+
+_SIGMA = 2.0  # of the blur that splits off the detail
+_LAM, _RHO, _N_ITER = 0.3, 5.0, 12  # λ is for detail of unit deviation
+_ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER = 0.4, 12.0, 30
+_HIDDEN_SHARE = 0.04
+_KRIGING_SIZES = (9, 5)
+_TILE, _CONTEXT = 640, 32
+
+Adapt = bool | Literal["auto"]
+Area = tuple[slice, ...]
+
+
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike,
+    atoms: ArrayLike | None = None,
+    adapt: Adapt = "auto",
+    channel_axis: int | None = None,
+    verbose: bool = False,
+) -> np.ndarray:
+    """Fill the missing pixels of an image by convolutional sparse coding (section 5.1).
+
+    Parameters
+    ----------
+    image : array of shape (H, W), or with an axis of channels
+        Of any real dtype and range. Alpha is filled like any other channel.
+    mask : array of bool, (H, W) or of the image's shape
+        True where a pixel is missing. What lies there is never read, and may be NaN.
+    atoms : array of shape (n_atoms, h, w[, channels]), optional
+        Best learned from contrast-normalized or high-passed images. By default, 100 gray atoms of
+        11×11 that come with the package.
+    adapt : bool or "auto"
+        True goes on training the atoms on the damaged image, as in section 6.2. "auto" computes
+        both estimates without a few known pixels, and lets those pixels weigh the two.
+    channel_axis : int, optional
+    verbose : bool
+        Show progress bars.
+
+    Returns
+    -------
+    ndarray
+        Of the image's shape and dtype, with the known pixels unchanged. Filled values stay within
+        the range of their channel's known ones. The same input gives the same result.
+
+    Examples
+    --------
+    >>> image = np.tile(np.uint8([10, 10, 10, 200, 200, 200]), (12, 4))
+    >>> mask = np.zeros(image.shape, bool)
+    >>> mask[5, 9] = True
+    >>> bool(inpaint(image * ~mask, mask)[5, 9] > 190)
+    True
+    """
+    if not (isinstance(adapt, bool | np.bool_) or (isinstance(adapt, str) and adapt == "auto")):
+        raise ValueError(f"adapt must be True, False or 'auto'; got {adapt!r}")
+    x, missing = checks.signal(image, mask, 2, channel_axis, "image")
+    if mask is None and not np.ma.isMaskedArray(image):
+        raise TypeError("mask must be an array, True where a pixel is missing; got None")
+    missing = np.zeros(x.shape, bool) if missing is None else missing
+    if (empty := missing.all(axis=(0, 1))).any():
+        raise ValueError(
+            f"mask must leave a pixel known in each channel; got none in {empty.argmax()}"
+        )
+    channels = x.shape[-1]
+    dictionary = _unit_atoms(atoms, channels)
+
+    result = np.array(image)
+    output = checks.channels_last(result, channel_axis)
+    # Channels that lack the same pixels are filled together.
+    together = (missing == missing[..., :1]).all()
+    for group in [slice(None)] if together else [slice(c, c + 1) for c in range(channels)]:
+        gaps = missing[..., group][..., 0]
+        if gaps.any():
+            own = dictionary[..., group] if dictionary.shape[-1] > 1 else dictionary
+            filled = _fill(x[..., group], gaps, own, adapt, verbose)
+            output[..., group][gaps] = _as_dtype(filled, result.dtype)
+    return result
+
+
+def low_pass(image: np.ndarray) -> np.ndarray:
+    """The part of an (H, W, channels) image that is left to the smooth fill."""
+    return ndimage.gaussian_filter(image, _SIGMA, axes=(0, 1))
+
+
+def _fill(
+    x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, verbose: bool
+) -> np.ndarray:
+    """The values of the missing pixels, as (n_missing, channels)."""
+    known = ~missing[..., None]
+    low = x.min(axis=(0, 1), where=known, initial=np.inf).astype(float)
+    high = x.max(axis=(0, 1), where=known, initial=-np.inf).astype(float)
+    centre, radius = low / 2 + high / 2, (high / 2 - low / 2).max()
+    if radius == 0:
+        return low
+    x = (np.where(known, x - centre, 0) / radius).astype(np.float32)
+
+    estimate = _sparse_estimate(x, missing, atoms, adapt, verbose)
+    # The ℓ₁ term leaves an error on the known pixels, which would show as a seam around each gap.
+    pilot = estimate + smooth_fill(x - estimate, missing)
+    for size in _KRIGING_SIZES:
+        pilot = krige(pilot, missing, size)
+    return (centre + radius * pilot[missing].clip(-1, 1).astype(float)).clip(low, high)
+
+
+def _sparse_estimate(
+    x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, verbose: bool
+) -> np.ndarray:
+    """The low frequencies of the smooth fill plus DΓ, wherever a missing pixel is near."""
+    hidden = np.zeros_like(missing)
+    if adapt == "auto":
+        known = np.flatnonzero(~missing)
+        count = int(_HIDDEN_SHARE * len(known))
+        hidden.flat[np.random.default_rng(0).choice(known, count, replace=False)] = True
+    unseen = missing | hidden
+    estimate = smooth_fill(x, unseen)
+    low = low_pass(estimate)
+    for area, inner in _tiles(missing):
+        detail, judges = x[area] - low[area], hidden[area]
+        if unseen[area].all():
+            continue
+        coded = _code(detail, unseen[area], atoms, adapt != "auto" and adapt, verbose)
+        if adapt == "auto":
+            change = _code(detail, unseen[area], atoms, True, verbose) - coded
+            wanted, offered = (detail - coded)[judges], change[judges]
+            coded += change * np.clip(np.sum(wanted * offered) / (np.sum(offered**2) + 1e-20), 0, 1)
+        estimate[area][inner] = (low[area] + coded)[inner]
+    return estimate
+
+
+def _tiles(missing: np.ndarray) -> Iterator[tuple[Area, Area]]:
+    """Areas that cover the missing pixels with some context, and the part of each to keep.
+
+    Memory then follows the tile, undamaged parts cost nothing, and atoms adapt to their region.
+    """
+    cuts = [np.linspace(0, side, -(-side // _TILE) + 1).astype(int) for side in missing.shape]
+    for spans in itertools.product(*map(itertools.pairwise, cuts)):
+        tile = missing[tuple(slice(*span) for span in spans)]
+        for box in ndimage.find_objects(tile.astype(np.uint8)):
+            area, inner = [], []
+            for (first, last), gap in zip(spans, box, strict=True):
+                start, stop = max(first + gap.start - _CONTEXT, 0), first + gap.stop + _CONTEXT
+                area.append(slice(start, stop))
+                inner.append(slice(max(first - start, 0), last - start))
+            yield tuple(area), tuple(inner)
+
+
+def _code(
+    detail: np.ndarray, missing: np.ndarray, atoms: np.ndarray, train: bool, verbose: bool
+) -> np.ndarray:
+    """DΓ after a few iterations. Stopping early leaves denser needles, whose errors average out."""
+    samples = detail[~missing].astype(float)
+    variances, axes = np.linalg.eigh(samples.T @ samples / len(samples))
+    scale = np.sqrt(variances[-1])
+    if scale < 1e-6:  # nothing but rounding
+        return np.zeros_like(detail)
+    # Gray atoms code the principal colours one by one. All but the first are nearly empty.
+    axes = (axes if atoms.shape[-1] == 1 else np.eye(len(axes))).astype(np.float32)
+    signals = np.split(detail @ axes / np.float32(scale), len(axes) // atoms.shape[-1], axis=-1)
+    masks = [np.broadcast_to(missing[..., None], signals[0].shape)] * len(signals)
+    lam, rho, n_iter = (_ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER) if train else (_LAM, _RHO, _N_ITER)
+    end = learn(
+        signals,
+        masks,
+        atoms,
+        lam,
+        rho=rho * atoms[0, ..., 0].size / 121,
+        max_iter=n_iter,
+        update="ksvd" if train else None,
+        verbose=verbose,
+    )
+    return np.dstack([code.reconstruct() for code in end.codes()]) @ axes.T * np.float32(scale)
+
+
+def _unit_atoms(atoms: ArrayLike | None, channels: int) -> np.ndarray:
+    """The given or the shipped atoms, as (n_atoms, h, w, 1 or channels)."""
+    if atoms is None:
+        with np.load(SHIPPED) as file:
+            atoms = file["atoms"]
+    array = checks.finite_array(atoms, "atoms")
+    if array.ndim < 3 or array.shape[3:] not in ((), (1,), (channels,)):
+        raise ValueError(
+            f"atoms must have shape (n_atoms, h, w) or (n_atoms, h, w, {channels}); "
+            f"got {array.shape}"
+        )
+    array = array.reshape(*array.shape[:3], -1)
+    return checks.unit_atoms(array, "atoms", array.shape, -1).reshape(array.shape)
+
+
+def _as_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if dtype.kind in "iu":  # as a float, the largest 64-bit integer rounds up and out of range
+        values = np.minimum(values, np.nextafter(float(np.iinfo(dtype).max) + 0.5, 0))
+    return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)

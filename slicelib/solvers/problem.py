@@ -1,0 +1,122 @@
+"""The problem that both solvers work on.
+
+minimize  ½‖A(X − DΓ)‖² + Σ λᵢ‖αᵢ‖₁,  where A keeps the known samples (section 5.1).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slicelib import checks
+from slicelib.checks import Shape
+from slicelib.model.canvas import Canvas
+from slicelib.model.code import Code, dot
+from slicelib.model.needles import Needles
+from slicelib.steps.cartoon import Cartoon
+
+
+class Problem:
+    """Checked signals on one canvas, with λ and the limit on non-zeros at every position.
+
+    ``numbers`` are the signals' places in the whole collection, of which a worker holds a part.
+    """
+
+    def __init__(
+        self,
+        signals: Sequence[checks.Signal],
+        atom_shape: Shape,
+        lam: ArrayLike,
+        max_nonzero: ArrayLike | None = None,
+        numbers: Sequence[int] | None = None,
+    ) -> None:
+        arrays, masks = zip(*signals, strict=True)
+        if (channels := {x.shape[-1] for x in arrays}) != {atom_shape[-1]}:
+            raise ValueError(
+                f"every signal must have the atoms' {atom_shape[-1]} channels on its channel_axis; "
+                f"got {', '.join(map(str, sorted(channels)))}"
+            )
+        self.canvas = Canvas([x.shape for x in arrays], atom_shape)
+        self.numbers = range(len(arrays)) if numbers is None else numbers
+        self.x = self.canvas.paint(arrays, np.result_type(*{x.dtype for x in arrays}))
+        self.known = self.canvas.paint([True if mask is None else ~mask for mask in masks], bool)
+
+        if lam is None or np.isscalar(lam):
+            lam = checks.number(lam, "lam", 0, above=True)
+        self.lam = self._spread(lam, "lam", self.x.dtype)
+        checks.number(self.lam.min(), "lam", 0, above=True)
+        if max_nonzero is None or np.isscalar(max_nonzero):
+            max_nonzero = checks.count(2**30 if max_nonzero is None else max_nonzero, "max_nonzero")
+        self.limit = self._spread(max_nonzero, "max_nonzero", np.dtype(np.float32))
+        if self.limit.strides[0] and ((self.limit < 0) | (self.limit % 1 > 0)).any():
+            raise ValueError("a map of max_nonzero must hold integers >= 0; got other values")
+
+    @classmethod
+    def of(
+        cls,
+        signals: Sequence[ArrayLike],
+        masks: Sequence[ArrayLike | None],
+        atom_shape: Shape,
+        channel_axis: int | None,
+        lam: ArrayLike,
+        max_nonzero: ArrayLike | None = None,
+        numbers: Sequence[int] | None = None,
+    ) -> Problem:
+        """From signals and masks as users give them, and an atom's shape without channels."""
+        if any(map(checks.is_lazy, signals)):
+            raise TypeError("signals must be arrays; got Dask loaders, which need fit(client=...)")
+        checked = [
+            checks.signal(signal, mask, len(atom_shape), channel_axis, "each of signals")
+            for signal, mask in zip(signals, masks, strict=True)
+        ]
+        return cls(checked, (*atom_shape, checked[0][0].shape[-1]), lam, max_nonzero, numbers)
+
+    def _spread(self, value: ArrayLike, name: str, dtype: np.dtype) -> np.ndarray:
+        """A value for each position: the one at its atom's centre, or the nearest in the signal."""
+        canvas = self.canvas
+        if np.isscalar(value):
+            return np.broadcast_to(np.array(value, dtype), canvas.n_positions)
+        spread = np.ones(canvas.n_positions, dtype)
+        padding = [(margin // 2, margin - margin // 2) for margin in canvas.margin]
+        for index, given in enumerate(checks.for_each(value, name, *canvas.grids.shape)):
+            values, shape = checks.finite_array(given, name), canvas.signal(self.x, index).shape
+            if values.shape != shape[:-1]:
+                raise ValueError(
+                    f"{name} must be a number, or an array of the signal's shape without channels, "
+                    f"{shape[:-1]}; got shape {values.shape}"
+                )
+            canvas.grid(spread, index)[...] = np.pad(values, padding, mode="edge")
+        return spread
+
+    def signals_as(self, image: np.ndarray) -> list[np.ndarray]:
+        return [self.canvas.signal(image, index) for index in range(len(self.numbers))]
+
+    def penalty(self, needles: Needles) -> float:
+        return dot(self.lam[needles.position], np.abs(needles.value))
+
+    def error(self, needles: Needles, atoms: np.ndarray, cartoon: Cartoon | None) -> np.ndarray:
+        """A(X − DΓ − Z)."""
+        error = self.x - self.canvas.synthesize(needles, atoms) if needles.value.size else +self.x
+        if cartoon is not None:
+            self.canvas.signal(error, 0)[...] -= cartoon.image
+        error *= self.known
+        return error
+
+    def resume(self, codes: Sequence[Code], atoms: np.ndarray) -> tuple[Needles, np.ndarray] | None:
+        """The needles and dual of earlier codes, if they are codes of these very signals."""
+        signals = self.signals_as(self.x)
+        if [code.dual.shape for code in codes] != [x.shape for x in signals]:
+            return None
+        for code, x in zip(codes, signals, strict=True):
+            if not np.isclose(dot(code.dual, x), code.dual_dot_signal, rtol=1e-5, atol=0):
+                return None
+        parts = []
+        for index, code in enumerate(codes):
+            row, atom, value = Needles.of(code.needles)
+            place = np.transpose(np.unravel_index(row, self.canvas.grids[index]))
+            position = (place + self.canvas.origins[index]) @ self.canvas.strides
+            parts.append(Needles(position, atom, value.astype(atoms.dtype)))
+        dual = self.canvas.paint([code.dual for code in codes], atoms.dtype)
+        return Needles.join(parts), dual * self.known

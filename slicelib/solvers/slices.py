@@ -1,0 +1,237 @@
+"""Algorithm 1 without storing a slice.
+
+Putting the slice update into the dual update makes every dual a patch of one image, uᵢ = Rᵢr/ρ.
+The paper's iterates then follow from the needles and two images. With c = n/ρ, and D′ the
+dictionary that the needles were coded with:
+
+    tᵢ = D′αᵢ + Rᵢv/ρ                        the paper's sᵢ + uᵢ
+    αᵢ = argmin ½‖tᵢ − Dαᵢ‖² + (λ/ρ)‖αᵢ‖₁     local pursuit
+    r⁺ = A(X − DΓ + c·r)/(1 + c)             reconstruction, aggregation, slice and dual updates
+    v  = 2r⁺ − r
+
+A keeps the known samples (section 5.1). A cartoon (section 5.2) is subtracted from X, adds 1/η to
+c, and is denoised beside the pursuit. `slicelib.reference` has the literal form.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slicelib import checks
+from slicelib.checks import Shape
+from slicelib.model.canvas import peak
+from slicelib.model.code import Code
+from slicelib.model.needles import Needles
+from slicelib.solvers.loop import Iterate
+from slicelib.solvers.problem import Problem
+from slicelib.solvers.shards import Shards
+from slicelib.solvers.state import State
+from slicelib.steps import pursuits, updates
+from slicelib.steps.cartoon import Cartoon
+from slicelib.steps.trainlets import Trainlets
+from slicelib.threads import each
+
+Method = str | Callable[..., np.ndarray]  # a built-in step's name, or the user's own step
+Batch = tuple[np.ndarray, np.ndarray]  # positions, and a row for each
+_BATCH_ENTRIES = 2**20  # how many correlations one call of a pursuit is handed
+
+
+@dataclass(frozen=True)
+class SliceSolver:
+    """The options of Algorithm 1."""
+
+    rho: float | str = "auto"
+    pursuit: Method = "lars"
+    subsample: float = 1.0
+    update: Method = "ksvd"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.rho, str):
+            checks.choice(self.rho, "rho", ["auto"], "a number > 0")
+        else:
+            checks.number(self.rho, "rho", 0, above=True)
+        if not callable(self.pursuit):
+            checks.choice(self.pursuit, "pursuit", ["lars", "omp"], "a callable")
+        checks.number(self.subsample, "subsample", 0, 1, above=True)
+
+    def start(
+        self,
+        problem: Problem,
+        atoms: np.ndarray,
+        codes: Sequence[Code] = (),
+        cartoon: Cartoon | None = None,
+    ) -> SliceState:
+        """The paper's sᵢ = RᵢX/n and uᵢ = 0, or where earlier codes of these signals left off."""
+        atoms, n = atoms.astype(problem.x.dtype), math.prod(problem.canvas.atom_shape[:-1])
+        # An update moves the atoms 1/ρ of the way to their best fit. Near ρ = 1 they oscillate.
+        rho = max(n / 24, 3.0) if self.rho == "auto" else float(self.rho)
+        resumed = problem.resume(codes, atoms)
+        needles, r = resumed or (Needles.empty(atoms.dtype), np.zeros_like(problem.x))
+        error = problem.error(needles, atoms, cartoon)
+        v = r if resumed else error * (rho / n)
+        return SliceState(problem, atoms, needles, error, r, cartoon, v, rho, self)
+
+    def atom_update(self, atom_shape: Shape) -> SliceUpdate:
+        return SliceUpdate(self.update, atom_shape)
+
+
+@dataclass(frozen=True)
+class SliceState(State):
+    v: np.ndarray
+    rho: float
+    options: SliceSolver
+
+    @property
+    def rate(self) -> float:
+        """The 1/ρ of the targets. Sampled slices take a longer step, to make up for the rest."""
+        # Longer than 1, it would overshoot a needle's own least-squares value, and diverge.
+        return 1 / max(self.rho * float(self.options.subsample), min(self.rho, 1.0))
+
+    def step(self, atoms: np.ndarray, seed: int) -> SliceState:
+        problem = self.problem
+        gram = atoms.astype(float) @ atoms.astype(float).T
+        blocks = each(lambda block: self._pursue(atoms, gram, block, seed), problem.canvas.blocks)
+        needles = Needles.join(blocks)
+
+        c, cartoon = math.prod(problem.canvas.atom_shape[:-1]) / self.rho, self.cartoon
+        if cartoon is not None:
+            c, cartoon = c + 1 / cartoon.eta, cartoon.step(problem.canvas.signal(self.v, 0))
+        error = problem.error(needles, atoms, cartoon)
+        r = (error + c * self.r) / (1 + c)
+        v = 2 * r - self.r
+        return replace(self, atoms=atoms, needles=needles, error=error, r=r, v=v, cartoon=cartoon)
+
+    def _pursue(
+        self, atoms: np.ndarray, gram: np.ndarray, block: tuple[int, int], seed: int
+    ) -> Needles:
+        """The new needles of one block of positions."""
+        problem, pursuit, (start, stop) = self.problem, self.options.pursuit, block
+        old, sample = self.needles.between(*block), None
+        new = [old.take(slice(0))]
+        if self.options.subsample < 1:
+            sample = (
+                np.random.default_rng([seed, start]).random(stop - start) < self.options.subsample
+            )
+            new.append(old.take(~sample[old.position - start]))
+            old = old.take(sample[old.position - start])
+
+        # A built-in pursuit needs only Dᵀtᵢ. A callable gets tᵢ itself, at every position.
+        if callable(pursuit):
+            found, carried = self._patches(block, sample), self.atoms
+        else:
+            found, carried = self._screen(atoms, block, old, sample), self.atoms @ atoms.T
+        for positions, rows in _batched(found):
+            guess = old.between(positions[0], positions[-1] + 1)
+            guess = guess.at(positions.searchsorted(guess.position))
+            rows += guess.matrix(len(positions), len(atoms)) @ carried
+            lam, limit = problem.lam[positions] * self.rate, problem.limit[positions]
+            if callable(pursuit):
+                limit = np.minimum(limit, len(atoms)).astype(int)
+                result = pursuit(rows, atoms.copy(), lam, limit)
+                solved = Needles.of(_returned(result, "pursuit", (len(rows), len(atoms)), atoms))
+            elif pursuit == "omp":
+                solved = pursuits.omp(rows, gram, lam, limit)
+            else:
+                solved = pursuits.lasso(rows, gram, lam, limit, guess)
+            new.append(solved.at(positions[solved.position]))
+        return Needles.join(new)
+
+    def _patches(self, block: tuple[int, int], sample: np.ndarray | None) -> Iterator[Batch]:
+        """Rᵢv/ρ at the sampled positions."""
+        canvas = self.problem.canvas
+        positions = np.arange(*block) if sample is None else np.flatnonzero(sample) + block[0]
+        for first in range(0, len(positions), canvas.chunk):
+            some = positions[first : first + canvas.chunk]
+            yield some, canvas.extract(self.v, some) * self.rate
+
+    def _screen(
+        self, atoms: np.ndarray, block: tuple[int, int], old: Needles, sample: np.ndarray | None
+    ) -> Iterator[Batch]:
+        """DᵀRᵢv/ρ where it matters: an empty needle stays empty unless some |DᵀRᵢv| exceeds λ."""
+        threshold = self.problem.lam[slice(*block)] * self.rate
+        threshold[old.position - block[0]] = -1
+        if sample is None:
+            chunks = self.problem.canvas.correlate(self.v, atoms * self.rate, *block)
+            found = ((np.arange(first, last), columns) for first, last, columns in chunks)
+        else:
+            found = ((at, atoms @ patches.T) for at, patches in self._patches(block, sample))
+        for positions, columns in found:
+            passed = peak(columns) > threshold[positions - block[0]]
+            yield positions[passed], columns.T[passed]
+
+    def sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """ΓᵀΓ and ΓᵀT, for the targets tᵢ = Dαᵢ + Rᵢv/ρ."""
+        _, needles = self.needles.rows(len(self.atoms))
+        needles = needles.astype(float)
+        gram = (needles.T @ needles).toarray()
+        patches = self.problem.canvas.weighted_patches(self.v, self.needles, len(self.atoms))
+        return gram, gram @ self.atoms + patches * self.rate
+
+    def updated_atoms(self, update: Method) -> np.ndarray:
+        """The result of an update that sees the needles one by one: K-SVD, or a callable."""
+        positions, needles = self.needles.rows(len(self.atoms))
+        canvas, residual = self.problem.canvas, self.v * self.rate
+        if not len(positions):
+            return self.atoms
+        needles = needles.sorted_indices()
+        if not callable(update):
+            pull = canvas.weighted_patches(residual, self.needles, len(self.atoms))
+            project = canvas.projector(residual)
+            return updates.ksvd(self.atoms, needles, pull, lambda i, d: project(positions[i], d))
+        targets = needles @ self.atoms + canvas.extract(residual, positions)
+        result = update(self.atoms.copy(), needles, targets)
+        result = _returned(result, "update", self.atoms.shape, self.atoms)
+        return updates.normalized(result, self.atoms)
+
+
+class SliceUpdate:
+    """Algorithm 1's dictionary update, over all the shards."""
+
+    def __init__(self, update: Method, atom_shape: Shape) -> None:
+        if not callable(update):
+            checks.choice(update, "update", ["ksvd", "mod", "online", "trainlets"], "a callable")
+        self.update = update
+        self.from_sums: Callable[..., np.ndarray] | None = None
+        if update == "mod":
+            self.from_sums = updates.mod
+        elif update == "online":
+            self.from_sums = updates.Online()
+        elif update == "trainlets":
+            self.from_sums = Trainlets(atom_shape)
+
+    def __call__(self, shards: Shards[SliceState], atoms: np.ndarray) -> Iterate[SliceState]:
+        if self.from_sums is None:
+            return shards, shards.ask(SliceState.updated_atoms, self.update)[0]
+        return shards, self.from_sums(atoms.astype(float), *shards.total(SliceState.sums))
+
+
+def _batched(found: Iterator[Batch]) -> Iterator[Batch]:
+    """Join short batches, since a pursuit costs much the same for ten rows as for a thousand."""
+    waiting: list[Batch] = []
+    size = 0
+    for batch in found:
+        waiting.append(batch)
+        size += batch[1].size
+        if size >= _BATCH_ENTRIES:
+            yield _joined(waiting)
+            waiting, size = [], 0
+    if size:
+        yield _joined(waiting)
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    positions, rows = zip(*batches, strict=True)
+    return np.concatenate(positions), np.concatenate(rows)
+
+
+def _returned(result: object, name: str, shape: Shape, like: np.ndarray) -> np.ndarray:
+    """What a user's callable returned, checked."""
+    dense = result.toarray() if hasattr(result, "toarray") else result
+    array = checks.finite_array(dense, f"the result of {name}")
+    if array.shape != shape:
+        raise ValueError(f"{name} must return an array of shape {shape}; got {array.shape}")
+    return array.astype(like.dtype)

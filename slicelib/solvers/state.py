@@ -1,0 +1,76 @@
+"""An iterate of either solver, and what it can tell."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from slicelib.model.canvas import shaped
+from slicelib.model.code import Code, dot
+from slicelib.model.needles import Needles
+from slicelib.solvers.problem import Problem
+from slicelib.steps.cartoon import Cartoon
+
+
+@dataclass(frozen=True)
+class State:
+    """An iterate. A step makes a new one, so an interrupt cannot leave one half changed."""
+
+    problem: Problem
+    atoms: np.ndarray  # (m, n): those that the needles were coded with
+    needles: Needles
+    error: np.ndarray  # A(X − DΓ − Z)
+    r: np.ndarray  # the dual variable, which tends to the error
+    cartoon: Cartoon | None
+
+    def __sizeof__(self) -> int:
+        """Dask reads this to learn that moving a state to another worker is costly."""
+        return 4 * self.error.nbytes + 20 * len(self.needles.value)
+
+    def step(self, atoms: np.ndarray, seed: int) -> Self:
+        """One iteration on the needles, with these atoms."""
+        raise NotImplementedError
+
+    def summary(self) -> tuple[float, int]:
+        """The objective and the number of non-zeros."""
+        objective = dot(self.error, self.error) / 2 + self.problem.penalty(self.needles)
+        return objective + (self.cartoon.penalty() if self.cartoon else 0), len(self.needles.value)
+
+    def energies(self) -> np.ndarray:
+        """For each atom, the sum of its squared coefficients."""
+        squares = np.square(self.needles.value, dtype=float)
+        return np.bincount(self.needles.atom, squares, len(self.atoms)).astype(float)
+
+    def lam_max(self) -> tuple[float, bool]:
+        """The smallest λ that gives empty codes, and whether this problem's is past it."""
+        peaks = self.problem.canvas.peaks(self.problem.x, self.atoms)
+        return float(peaks.max()), bool((peaks <= self.problem.lam).all())
+
+    def codes(self, channel_axis: int | None) -> list[Code]:
+        problem, canvas = self.problem, self.problem.canvas
+        atoms = shaped(self.atoms, canvas.atom_shape, channel_axis)
+        codes = []
+        for index, (origin, grid) in enumerate(zip(canvas.origins, canvas.grids, strict=True)):
+            rows = canvas.strides[0] * np.array([origin[0], origin[0] + grid[0]])
+            shelf = self.needles.between(*rows)
+            place = np.transpose(np.unravel_index(shelf.position, canvas.shape)) - origin
+            inside = ((place >= 0) & (place < grid)).all(axis=1)
+            own = shelf.take(inside)
+            matrix = own.at(np.ravel_multi_index(place[inside].T, grid)).matrix(
+                grid.prod(), len(atoms)
+            )
+            matrix.sort_indices()
+
+            x, error, dual = (canvas.signal(a, index) for a in (problem.x, self.error, self.r))
+            uniform = problem.lam.strides == (0,)
+            code = Code(
+                matrix,
+                atoms,
+                float(problem.lam[0]) if uniform else canvas.grid(problem.lam, index).flatten(),
+                dot(error, error) / 2 + problem.penalty(own),
+                channel_axis,
+                dual=dual.copy(),
+                dual_dot_signal=dot(dual, x),
+            )
+            codes.append(code)
+        return codes
