@@ -1,4 +1,4 @@
-"""Measure speed, memory and quality against their targets: ``python -m reproduce bench``."""
+"""Measure speed, memory and quality: ``python -m reproduce bench``."""
 
 import argparse
 import importlib
@@ -12,7 +12,7 @@ SUITES = ("learning", "coding", "scale", "streaming", "cluster", "inpainting", "
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run suites and rewrite the page. Return 1 if a measurement failed; a missed target is 0."""
+    """Run suites and rewrite the page. Return 1 if a measurement failed."""
     # Imported here, because every measured process imports this package.
     from reproduce.bench import harness, results
 

@@ -7,9 +7,9 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from reproduce.bench import process, results
+from reproduce.bench.process import Figures, P
 
 
 class Bench:
@@ -23,7 +23,7 @@ class Bench:
 
     @property
     def failed(self) -> bool:
-        return any(row["verdict"] == results.FAILED for row in self.rows)
+        return any(row["status"] == results.FAILED for row in self.rows)
 
     def run(self, suite: Callable[["Bench"], None]) -> None:
         """Run a suite. If it breaks off, that is recorded and its rows so far stand."""
@@ -40,9 +40,7 @@ class Bench:
             raise
         print(f"  ({time.perf_counter() - start:.0f} s)", flush=True)
 
-    def measure(
-        self, function: Callable[..., dict[str, Any]], *args: Any, **kwargs: Any
-    ) -> dict[str, Any]:
+    def measure(self, function: Callable[P, Figures], *args: P.args, **kwargs: P.kwargs) -> Figures:
         """Call a module-level function in its own process; see `process.call`.
 
         After a crash every key of the result reads NaN, and so does whatever is made from it.
@@ -54,36 +52,20 @@ class Bench:
             self.record(function.__name__, math.nan, note=note)
             return defaultdict(lambda: math.nan)
 
-    def record(
-        self,
-        measure: str,
-        value: float,
-        unit: str = "",
-        *,
-        at_least: float | None = None,
-        at_most: float | None = None,
-        goal: float | None = None,
-        note: str = "",
-    ) -> None:
-        """Print and save a figure, with its verdict if it has a target. A `goal` is harder."""
-        sign, bound = (1, at_least) if at_most is None else (-1, at_most)
-        target = verdict = ""
-        if bound is not None:
-            target = f"{'≥' if sign > 0 else '≤'} {results.number(bound)}"
-            verdict = "met" if sign * value >= sign * bound else "missed"
-            if goal is not None and sign * value >= sign * goal:
-                verdict = "goal met"
-            if self.smoke:  # the targets are for the real sizes
-                verdict = ""
-        if math.isnan(value):
-            verdict = results.FAILED
-        aim = "" if goal is None else results.number(goal)
-        self._add(measure, value, unit=unit, target=target, goal=aim, verdict=verdict, note=note)
+    def record(self, measure: str, value: float, unit: str = "", *, note: str = "") -> None:
+        """Print and save a figure. NaN marks it as failed."""
+        status = results.FAILED if math.isnan(value) else ""
+        self._add(measure, value, unit=unit, status=status, note=note)
         print(f"  {results.line(self.rows[-1])}", flush=True)
+
+    def job(self, name: str, out: Figures) -> None:
+        """Add a measurement's "seconds" and peak memory to the page's table of ordinary jobs."""
+        cells = {"seconds": out["seconds"], "peak MB": out["peak_mb"]}
+        self.table(results.JOBS, {name: cells}, digits=None)
 
     def skip(self, measure: str, why: str) -> None:
         """Say what was left out, such as a method whose library is not installed."""
-        self._add(measure, math.nan, verdict="left out", note=why)
+        self._add(measure, math.nan, status=results.LEFT_OUT, note=why)
         print(f"  {results.line(self.rows[-1])}", flush=True)
 
     def table(

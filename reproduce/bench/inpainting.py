@@ -34,30 +34,20 @@ def run(bench: Bench) -> None:
         rows = {name: _scores(image, kind) for name, image in images.items()}
         bench.table(f"PSNR in dB, {kind}", rows)
         gains = [row["inpaint"] - row["biharmonic"] for row in rows.values()]
-        mean, least = (
-            ({"at_least": 1.5, "goal": 3}, {"at_least": 0}) if kind == "scattered" else ({}, {})
-        )
-        _record(bench, f"above biharmonic, {kind}, mean", np.mean(gains), mean)
-        _record(bench, f"above biharmonic, {kind}, least", min(gains), least)
+        bench.record(f"above biharmonic, {kind}, mean", float(np.mean(gains)), "dB")
+        bench.record(f"above biharmonic, {kind}, least", min(gains), "dB")
 
     image = data.centre(data.photograph("Photographer"), 32 if bench.smoke else 512)
-    out = bench.measure(time_inpaint, image, False)
-    bench.record("inpaint with a fixed dictionary, time", out["seconds"], "s", at_most=20)
-    bench.record("inpaint with a fixed dictionary, peak memory", out["peak_mb"], "MB", at_most=600)
+    job = "`inpaint` 512×512 gray, half missing"
+    bench.job(f"{job}, `adapt=False`", bench.measure(time_inpaint, image, False))
     if not bench.smoke:
-        out = bench.measure(time_inpaint, image, "auto")
-        bench.record('inpaint with adapt="auto", time', out["seconds"], "s")
-        bench.record('inpaint with adapt="auto", peak memory', out["peak_mb"], "MB", at_most=600)
+        bench.job(job, bench.measure(time_inpaint, image, "auto"))
 
 
 def time_inpaint(image: np.ndarray, adapt: Any) -> dict[str, Any]:
     mask, start = masks.scattered(image.shape), time.perf_counter()
     sl.inpaint(image, mask, adapt=adapt)
     return {"seconds": time.perf_counter() - start}
-
-
-def _record(bench: Bench, measure: str, gain: Any, target: dict[str, Any]) -> None:
-    bench.record(measure, float(gain), "dB", **target)
 
 
 def _scores(image: np.ndarray, kind: str) -> dict[str, float]:

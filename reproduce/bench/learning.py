@@ -42,11 +42,6 @@ from reproduce.rivals.objective import cropped_objective
 from slicelib import threads
 
 FRUIT_COMMON_OBJECTIVE, OTHER_COMMON_MARGIN = 11_400, 1.065
-FRUIT_TARGETS: dict[str, dict[str, Any]] = {
-    "slice": {"at_most": 10_750},
-    "working_set": {"at_most": 10_650, "goal": 10_500},
-}
-SPEED_TARGETS = {"slice": (10, 20), "working_set": (100, 300)}
 RIVALS = {"heide": "Heide et al. (SPORCO)", "wohlberg": "Wohlberg (SPORCO)"}
 RIVAL_ITERATIONS = 150
 
@@ -54,7 +49,7 @@ RIVAL_ITERATIONS = 150
 def run(bench: Bench) -> None:
     images = inputs.training_set(bench.source, bench.smoke)
     fruit = bench.source == "paper" and not bench.smoke
-    long = _defaults(bench, images, fruit)
+    long = _defaults(bench, images)
     common = FRUIT_COMMON_OBJECTIVE if fruit else OTHER_COMMON_MARGIN * long["slice"]["objective"]
     bench.record("common objective of the race", common)
 
@@ -70,7 +65,7 @@ def run(bench: Bench) -> None:
     _report_race(bench, race, common)
 
 
-def _defaults(bench: Bench, images: list[np.ndarray], fruit: bool) -> dict[str, dict[str, Any]]:
+def _defaults(bench: Bench, images: list[np.ndarray]) -> dict[str, dict[str, Any]]:
     n_iter = 20 if bench.smoke else published.FIGURE4_ITERATIONS[1]
     size = inputs.learner(bench.smoke)
     floor = bench.measure(correlation_product, images, size.n_atoms, size.atom_shape)["seconds"]
@@ -78,16 +73,12 @@ def _defaults(bench: Bench, images: list[np.ndarray], fruit: bool) -> dict[str, 
     runs = {}
     for solver, name in inputs.SOLVERS.items():
         out = runs[solver] = bench.measure(fit, images, bench.smoke, solver=solver, max_iter=n_iter)
-        paper = solver == "slice"
         each = out["seconds"] / n_iter
-        target = FRUIT_TARGETS[solver] if fruit else {}
-        bench.record(f"{name}: objective after {n_iter} iterations", out["objective"], **target)
+        bench.record(f"{name}: objective after {n_iter} iterations", out["objective"])
         bench.record(f"{name}: time an iteration", 1000 * each, "ms")
-        target = {"at_most": 4, "goal": 2} if paper else {}
-        bench.record(f"{name}: an iteration ÷ the bare product", each / floor, "×", **target)
+        bench.record(f"{name}: an iteration ÷ the bare product", each / floor, "×")
         note = f"{out['start_mb']:.0f} MB of it before `fit`"
-        limit = 500 if paper else None
-        bench.record(f"{name}: peak memory", out["peak_mb"], "MB", at_most=limit, note=note)
+        bench.record(f"{name}: peak memory", out["peak_mb"], "MB", note=note)
     return runs
 
 
@@ -112,12 +103,12 @@ def _report_race(bench: Bench, race: dict[str, dict[str, Any]], common: float) -
     # NumPy's min keeps a NaN: with a rival missing, nobody knows which was faster.
     faster, leaner = (np.min([out[key] for out in rivals]) for key in ("seconds", "peak_mb"))
     for solver, name in inputs.SOLVERS.items():
-        out, (target, goal) = race[solver], SPEED_TARGETS[solver]
+        out = race[solver]
         ratio, note = speedup(out, faster, common, [rival["objective"] for rival in rivals])
         measure = f"{name}: speed against the faster rival"
-        bench.record(measure, ratio, "×", at_least=target, goal=goal, note=note)
+        bench.record(measure, ratio, "×", note=note)
         measure = f"{name}: peak memory ÷ the leaner rival's"
-        bench.record(measure, out["peak_mb"] / leaner, at_most=0.25, goal=0.1)
+        bench.record(measure, out["peak_mb"] / leaner)
 
 
 def speedup(

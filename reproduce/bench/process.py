@@ -7,10 +7,13 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import ParamSpec
+
+Figures = dict[str, float]
+P = ParamSpec("P")
 
 
-def call(function: Callable[..., dict[str, Any]], *args: Any, **kwargs: Any) -> dict[str, Any]:
+def call(function: Callable[P, Figures], *args: P.args, **kwargs: P.kwargs) -> Figures:
     """Return the function's dict, with "start_mb" before the call and "peak_mb" after it.
 
     `multiprocessing` would import the parent's main module, and so count its libraries.

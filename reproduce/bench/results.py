@@ -19,9 +19,7 @@ COLUMNS = (
     "column",
     "value",
     "unit",
-    "target",
-    "goal",
-    "verdict",
+    "status",
     "note",
     "digits",
     "data",
@@ -31,7 +29,8 @@ COLUMNS = (
     "threads",
     "versions",
 )
-FAILED = "failed"
+FAILED, LEFT_OUT = "failed", "left out"
+JOBS = "job"  # the table that leads the page, with rows from every suite
 
 INTRODUCTION = """\
 # Performance
@@ -49,7 +48,7 @@ python -m reproduce bench --docs-only     # rewrite this page from the CSV
 ```
 
 `--out DIR` writes both files there instead. The exit status is 1 if a measurement crashed; the
-other measurements still run. A missed target is reported and does not change the status.
+other measurements still run.
 
 ## Method
 
@@ -93,7 +92,7 @@ def read(path: Path) -> list[Row]:
     if not path.exists():
         return []
     with path.open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(file))
+        rows = [_current(row) for row in csv.DictReader(file)]
     if not rows or any(tuple(row) != COLUMNS or None in row.values() for row in rows):
         raise ValueError(f"{path} is not a benchmark CSV; move it away, or choose another --out")
     return rows
@@ -120,8 +119,7 @@ def number(value: float) -> str:
 
 def line(row: Row) -> str:
     """One figure, for the terminal."""
-    aims = ", ".join(f"{key} {row[key]}" for key in ("target", "goal") if row[key])
-    parts = (f"{row['measure']}: {_value(row)}", aims, row["verdict"], row["note"])
+    parts = (f"{row['measure']}: {_value(row)}", row["status"], row["note"])
     return " | ".join(filter(None, parts))
 
 
@@ -145,6 +143,8 @@ def page(rows: list[Row]) -> str:
     common = {_machine(row) for row in rows}
     if len(common) == 1:
         lines += [*common, ""]
+    if jobs := [row for row in rows if row["table"] == JOBS]:
+        lines += ["## How long ordinary jobs take", "", *grid(JOBS, jobs)]
     for name, own in suites.items():
         # Parsed, not imported: the page can be written without a suite's libraries.
         module = Path(__file__).with_name(f"{name}.py")
@@ -159,7 +159,7 @@ def page(rows: list[Row]) -> str:
         flags = f"--data {own[0]['data']}" + " --smoke" * (own[0]["size"] == "smoke")
         lines += [f"Measured on {own[0]['date']} by `python -m reproduce bench {name} {flags}`."]
         lines += [""] if len(common) == 1 else [_machine(own[0]), ""]
-        lines += _figures(own)
+        lines += _figures([row for row in own if row["table"] != JOBS])
     return "\n".join(lines)
 
 
@@ -170,12 +170,20 @@ def write_page(rows: list[Row], path: Path) -> None:
         temporary.write_text(page(rows), encoding="utf-8")
 
 
+def _current(row: Row) -> Row:
+    """Read a row of version 0.1's CSV, which kept the status among other things in "verdict"."""
+    if "verdict" not in row:
+        return row
+    row["status"] = row["verdict"] if row["verdict"] in (FAILED, LEFT_OUT) else ""
+    return {column: row[column] for column in COLUMNS if column in row}
+
+
 def _figures(rows: list[Row]) -> list[str]:
     lines = []
     for title in dict.fromkeys(row["table"] for row in rows if row["table"]):
         lines += grid(title, [row for row in rows if row["table"] == title])
     if single := [row | {"value": _value(row)} for row in rows if not row["table"]]:
-        columns = ("measure", "value", "target", "goal", "verdict", "note")
+        columns = ("measure", "value", "status", "note")
         used = [column for column in columns if any(row[column] for row in single)]
         lines += _markdown(used, ([row[column] for column in used] for row in single))
     return lines

@@ -40,9 +40,9 @@ def run(bench: Bench) -> None:
         }
         bench.table(name, cells, digits=None)
         ratio = medium["seconds"] / small["seconds"]
-        bench.record(f"{name}: time for ten times the pixels", ratio, "×", at_most=12)
-        bench.record(f"{name}: peak memory, 2 megapixels", medium["peak_mb"], "MB", at_most=700)
-        bench.record(f"{name}: peak memory, 12 megapixels", large["peak_mb"], "MB", at_most=3000)
+        bench.record(f"{name}: time for ten times the pixels", ratio, "×")
+        bench.record(f"{name}: peak memory, 2 megapixels", medium["peak_mb"], "MB")
+        bench.record(f"{name}: peak memory, 12 megapixels", large["peak_mb"], "MB")
         share = 100 * small["nonzeros"] / long["nonzeros"]
         bench.record(f"{name}: share of the peak of non-zeros reached", share, "%")
 

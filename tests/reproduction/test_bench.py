@@ -45,14 +45,14 @@ def test_peak_memory_counts_freed_arrays_and_not_the_parents():
 def test_a_crash_loses_nothing_else(table):
     def suite(run):
         run.record("before", 1)
-        run.record("ratio", run.measure(die)["seconds"] / 2, at_most=4)
+        run.record("ratio", run.measure(die)["seconds"] / 2)
         run.record("after", 2)
         raise KeyError
 
     run = Bench("scale", "open", False, table)
     run.run(suite)
     assert run.failed
-    assert [(row["measure"], row["verdict"]) for row in results.read(table)] == [
+    assert [(row["measure"], row["status"]) for row in results.read(table)] == [
         ("before", ""),
         ("die", "failed"),
         ("ratio", "failed"),
@@ -61,14 +61,20 @@ def test_a_crash_loses_nothing_else(table):
     ]
 
 
-def test_verdicts(table):
-    run = Bench("scale", "open", False, table)
-    for value in (9, 10, 20):
-        run.record("speed", value, at_least=10, goal=20)
-    for value in (5, 4, 2):
-        run.record("cost", value, at_most=4, goal=2)
-    assert [row["verdict"] for row in run.rows] == ["missed", "met", "goal met"] * 2
-    assert not run.failed
+def test_the_released_csv_still_reads(table):
+    context = ",,paper,full,2026-12-21,a processor,2,numpy 2"
+    table.write_text(
+        "suite,table,measure,column,value,unit,target,goal,verdict,note,"
+        "digits,data,size,date,hardware,threads,versions\n"
+        f"scale,,peak,,398,MB,< 700,300,met,a note{context}\n"
+        f"scale,,time,,nan,s,,,failed,{context}\n"
+    )
+    Bench("coding", "open", False, table).record("new", 1)
+    assert [(row["value"], row["status"], row["note"]) for row in results.read(table)] == [
+        ("1", "", ""),
+        ("398", "", "a note"),
+        ("nan", "failed", ""),
+    ]
 
 
 def test_a_ratio_says_when_either_side_fell_short():
@@ -81,10 +87,10 @@ def test_a_ratio_says_when_either_side_fell_short():
 def test_suites_merge_and_the_page_is_rebuilt_from_the_csv(table):
     Bench("scale", "open", False, table).record("stale", 1)
     Bench("coding", "paper", False, table).table("grid", {"a|b": {"x": 1.234, "y": math.nan}})
-    Bench("scale", "open", False, table).record("peak", 1234.5, "MB", at_most=700)
+    Bench("scale", "open", False, table).record("peak", 1234.5, "MB")
     assert bench.main(["--docs-only", "--out", str(table.parent)]) == 0
     page = table.with_name("performance.md").read_text(encoding="utf-8")
-    assert r"| a\|b | 1.23 | n/a |" in page and "| peak | 1,234 MB | ≤ 700 | missed |" in page
+    assert r"| a\|b | 1.23 | n/a |" in page and "| peak | 1,234 MB |" in page
     assert "stale" not in page and "bench coding --data paper" in page
     assert f"numpy {np.__version__}" in page
 
@@ -138,4 +144,4 @@ def test_smoke(suite, needs, expected, table, monkeypatch, capsys):
     if importlib.util.find_spec(needs):
         assert 0 < float(rows[expected]["value"]) < math.inf
     else:
-        assert any(row["verdict"] == "left out" for row in rows.values())
+        assert any(row["status"] == "left out" for row in rows.values())
