@@ -5,7 +5,7 @@ PYTHON ?= python3
 PY := .venv/bin/python
 READY := .venv/.ready
 
-.PHONY: reproduce test lab lint refresh bench install
+.PHONY: reproduce test lab lint refresh bench alphacsc install
 
 reproduce: $(READY)
 	$(PY) -m reproduce $(ARGS)
@@ -27,6 +27,12 @@ refresh: $(READY)
 
 bench: $(READY)
 	$(PY) -m reproduce bench $(ARGS)
+
+# The benchmark's optional rival on time series. It fails on NumPy 2.4, so it lives apart.
+alphacsc:
+	$(PYTHON) -m venv .venv-alphacsc
+	.venv-alphacsc/bin/python -m pip install --quiet --disable-pip-version-check alphacsc==0.4.1 "numpy<2.3"
+	touch .venv-alphacsc/.ready
 
 install: $(READY)
 
