@@ -1,4 +1,4 @@
-"""Generated images whose cartoon and texture are known, and the scores that they allow."""
+"""Mixtures whose cartoon and texture are known, and the scores that they allow."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -7,10 +7,34 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from skimage.metrics import peak_signal_noise_ratio
 from skimage.restoration import denoise_tv_chambolle
+from skimage.segmentation import felzenszwalb
+from skimage.transform import downscale_local_mean, resize
+
+from reproduce import data
 
 PATTERNS = ("waves", "bars", "checks", "weave")
 TV_WEIGHTS = (0.03, 0.045, 0.07, 0.1, 0.14, 0.2, 0.3, 0.45)
 FIRST_TUNING_SEED = 100  # results are reported on seeds below this
+
+# What `real` is made of. No photograph serves both tuning and scoring.
+SCENES = {
+    "scoring": ("Photographer", "Chelsea", "Dahlia"),
+    "tuning": ("Astronaut", "Coffee", "Rocket", "Pagoda", "Coins"),
+}
+TEXTURES = {  # photograph: the part of it that is all texture
+    "scoring": {
+        "Brick": np.s_[:, :],
+        "Photographer": np.s_[330:, 350:],  # the lawn
+        "Tissue": np.s_[:256, :256],
+        "Chelsea": np.s_[:90, 130:330],  # the fur of the forehead
+    },
+    "tuning": {
+        "Grass": np.s_[:, :],
+        "Gravel": np.s_[:, :],
+        "Pagoda": np.s_[320:, 380:],  # the trees
+        "Coffee": np.s_[130:, 490:],  # the table's wood
+    },
+}
 
 # The columns of an edge card: those around its edge, and those well inside its texture.
 NEAR_EDGE, IN_TEXTURE = np.s_[:, :60], np.s_[:, 84:]
@@ -63,6 +87,50 @@ def mixture(seed: int, size: int = 128) -> Mixture:
     for label, kind in enumerate(rng.permutation(PATTERNS)):
         texture += rng.uniform(0.08, 0.16) * _pattern(kind, size, rng) * (regions == label)
     return Mixture(cartoon + texture, cartoon, texture)
+
+
+def real(seed: int, size: int = 128) -> Mixture:
+    """A photograph made piecewise smooth, plus the fine detail of a photographed texture.
+
+    Seeds from `FIRST_TUNING_SEED` on take the tuning photographs, and lower ones the scoring
+    photographs. Consecutive seeds take the scenes and the textures in turn. The texture covers
+    the whole image or one side of a line. In a third of the mixtures, thin lines cross the cartoon.
+    """
+    rng = np.random.default_rng(seed)
+    purpose = "tuning" if seed >= FIRST_TUNING_SEED else "scoring"
+    scenes, textures = SCENES[purpose], list(TEXTURES[purpose].items())
+    cartoon = 0.2 + 0.6 * _flattened(data.photograph(scenes[seed % len(scenes)]), size, rng)
+    if seed // 4 % 3 == 2:
+        for _ in range(4):
+            along, across = np.abs(_turned(size, rng))
+            cover = np.clip(rng.uniform(1, 2) - across, 0, 1) * (along < 0.4 * size)
+            cartoon += cover * (rng.choice([0.2, 0.8]) - cartoon)
+
+    name, part = textures[seed % len(textures)]
+    source = data.photograph(name)[part]
+    detail = source - gaussian_filter(source, 2.5)
+    detail = np.pad(detail, [(0, max(size - side, 0)) for side in detail.shape], "symmetric")
+    detail = _square(detail, size, rng)
+    texture = rng.uniform(0.03, 0.06) * detail / detail.std()
+    if rng.random() < 0.5:
+        texture *= _turned(size, rng)[0] > 0
+    image = np.clip(cartoon + texture, 0, 1)
+    return Mixture(image, cartoon, image - cartoon)
+
+
+def _square(image: np.ndarray, side: int, rng: np.random.Generator) -> np.ndarray:
+    top, left = rng.integers(np.subtract(image.shape, side), endpoint=True)
+    return image[top : top + side, left : left + side]
+
+
+def _flattened(photograph: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """A random square of a photograph, with its edges and shading but no texture, in [0, 1]."""
+    # Segmented at three times the size, so that shrinking leaves edges as soft as a camera's.
+    square = _square(photograph, int(rng.uniform(0.7, 1) * min(photograph.shape)), rng)
+    square = resize(square, (3 * size, 3 * size))
+    labels = felzenszwalb(square, scale=200, sigma=1.5, min_size=300)
+    flat = (np.bincount(labels.ravel(), square.ravel()) / np.bincount(labels.ravel()))[labels]
+    return downscale_local_mean(flat + gaussian_filter(square - flat, 24), 3).clip(0, 1)
 
 
 def edge_card(seed: int, blur: float = 0.0) -> Mixture:
