@@ -11,7 +11,12 @@ from slicelib.applications.separation import separate, split_alpha
 
 
 def enhance(
-    image: ArrayLike, gain: float = 2.0, channel_axis: int | None = None, verbose: bool = False
+    image: ArrayLike,
+    gain: float = 2.0,
+    channel_axis: int | None = None,
+    verbose: bool = False,
+    *,
+    method: str = "slice",
 ) -> np.ndarray:
     """Strengthen or soften an image's texture, and leave its edges alone (section 6.3).
 
@@ -45,7 +50,7 @@ def enhance(
     black, white = _levels(colours, result.dtype)
     unit = (colours - black) / (white - black)
     lightness = rgb2lab(unit)[..., 0] / 100 if unit.shape[-1] == 3 else unit[..., 0]
-    parts = separate(lightness, verbose=verbose)
+    parts = separate(lightness, method=method, verbose=verbose)
     # DΓ has none of X − Z's noise or traces of edges, but the ℓ₁ term shrank it. Undo that.
     changed = parts.coded != 0
     coded = parts.coded[changed].astype(float)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from slicelib import checks
 from slicelib.applications.iteration import cartoon_of, learn
+from slicelib.applications.pooled import pooled
 from slicelib.coding import lam_max
 from slicelib.solvers.starting_atoms import initial_atoms
 from slicelib.steps.cartoon import Cartoon, denoise_tv
@@ -40,8 +41,9 @@ class Separation:
 def separate(
     image: ArrayLike,
     *,
-    lam: float = LAM,
-    xi: float = 0.015,
+    method: str = "slice",
+    lam: float | None = None,
+    xi: float | None = None,
     isotropic: bool = True,
     reweight: bool = True,
     n_atoms: int = 20,
@@ -81,6 +83,8 @@ def separate(
     Separation
         With `cartoon`, `texture`, `coded` and `atoms`.
     """
+    checks.choice(method, "method", ["slice", "pooled"])
+    lam, xi = LAM if lam is None else lam, 0.015 if xi is None else xi
     lam, xi = checks.number(lam, "lam", 0, above=True), checks.number(xi, "xi", 0, above=True)
     n_atoms, max_iter = checks.count(n_atoms, "n_atoms"), checks.count(max_iter, "max_iter")
     lengths = tuple(checks.count(k, "atom_shape") for k in np.ravel(atom_shape).tolist())
@@ -94,7 +98,17 @@ def separate(
     pixels, colours = split_alpha(image, channel_axis)
     offset, scale = np.median(colours, axis=(0, 1)), _contrast(colours)
     x = (colours - offset) / scale
-    start, _ = denoise_tv(x, _FIRST_WEIGHT, isotropic, n_steps=60)
+    if method == "pooled":
+        height, width, n = x.shape
+        planes = np.moveaxis(x, -1, 0).astype(np.float32, order="C")
+        *found, atoms = pooled(np.pad(planes, [(0, 0), (0, -height % 4), (0, -width % 4)], "edge"))
+        parts = np.zeros((2, *pixels.shape), pixels.dtype)
+        parts[..., :n] = scale * np.moveaxis(np.array(found)[..., :height, :width], 1, -1)
+        texture, coded, pixels = (
+            checks.restore_channels(p, channel_axis) for p in (*parts, pixels)
+        )
+        return Separation(pixels - texture, texture, coded, atoms)
+    start = np.moveaxis(denoise_tv(np.moveaxis(x, -1, 0), _FIRST_WEIGHT, isotropic, 60)[0], 0, -1)
     atoms = initial_atoms([x - start], [None], n_atoms, lengths, rng)
     cartoon = Cartoon(start, xi, _ETA, isotropic, reweight=reweight)
     result = learn(

@@ -12,16 +12,16 @@ EDGE = 0.2  # reweighting makes steps above this cheaper, and those below dearer
 def gradient(image: np.ndarray) -> np.ndarray:
     """Forward differences down and across, stacked on a new first axis; zero at the far border."""
     field = np.zeros((2, *image.shape), image.dtype)
-    np.subtract(image[1:], image[:-1], out=field[0, :-1])
-    np.subtract(image[:, 1:], image[:, :-1], out=field[1, :, :-1])
+    np.subtract(image[..., 1:, :], image[..., :-1, :], out=field[0, ..., :-1, :])
+    np.subtract(image[..., 1:], image[..., :-1], out=field[1, ..., :-1])
     return field
 
 
 def divergence(field: np.ndarray) -> np.ndarray:
     """Minus the adjoint of `gradient`, for a field that is zero where a gradient is."""
     image = field[0] + field[1]
-    image[1:] -= field[0, :-1]
-    image[:, 1:] -= field[1, :, :-1]
+    image[..., 1:, :] -= field[0, ..., :-1, :]
+    image[..., 1:] -= field[1, ..., :-1]
     return image
 
 
@@ -30,8 +30,8 @@ def magnitude(field: np.ndarray, isotropic: bool) -> np.ndarray:
     squares = field * field
     if isotropic:
         squares = squares[:1] + squares[1:]
-    if field.ndim == 4 and field.shape[-1] > 1:
-        squares = np.einsum("...c->...", squares)[..., None]
+    if field.ndim == 4 and field.shape[1] > 1:
+        squares = squares.sum(axis=1, keepdims=True)
     return np.sqrt(squares, out=squares)
 
 
@@ -42,7 +42,7 @@ def denoise_tv(
     n_steps: int = 100,
     dual: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Minimize ½‖Z − image‖² + weight·TV(Z) over Z of shape (H, W) or (H, W, channels).
+    """Minimize ½‖Z − image‖² + weight·TV(Z) over Z of shape (H, W) or (channels, H, W).
 
     Beck and Teboulle's accelerated projection on the dual. Returns Z and the dual variable, from
     which a later call on a similar image needs only a few steps. scikit-image's
@@ -86,10 +86,9 @@ class Cartoon:
         weight: float | np.ndarray = self.xi / self.eta
         if self.reweight:
             weight = weight * 2 * EDGE / (EDGE + self._lengths())
-        image, dual = denoise_tv(
-            self.image + v / self.eta, weight, self.isotropic, self.n_steps, self.dual
-        )
-        return replace(self, image=image, dual=dual)
+        noisy = np.moveaxis(self.image + v / self.eta, -1, 0).copy()
+        image, dual = denoise_tv(noisy, weight, self.isotropic, self.n_steps, self.dual)
+        return replace(self, image=np.moveaxis(image, 0, -1), dual=dual)
 
     def penalty(self) -> float:
         """ξ·TV(Z), this term's share of the objective."""
@@ -97,4 +96,4 @@ class Cartoon:
         return self.xi * float(costs.sum(dtype=float))
 
     def _lengths(self) -> np.ndarray:
-        return magnitude(gradient(self.image), self.isotropic)
+        return magnitude(gradient(np.moveaxis(self.image, -1, 0)), self.isotropic)

@@ -19,6 +19,8 @@ from slicelib.cli import main
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface.json").read_text())
+# These defaults became None, which chooses them from the image. A number means what it did.
+NOW_AUTOMATIC = {("separate", "lam"), ("separate", "xi")}
 
 
 def pickled():
@@ -65,6 +67,7 @@ def test_a_stream_resumes_at_the_first_image_that_it_has_not_seen(tmp_path):
 @pytest.mark.parametrize("name", RELEASED["signatures"])
 def test_every_released_call_still_binds(name):
     then, now = RELEASED["signatures"][name], interface()[name]
+    then = [[n, kind, "None" if (name, n) in NOW_AUTOMATIC else was] for n, kind, was in then]
     positional = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(positional)] == positional
     assert [p for p in then if p not in now] == []
