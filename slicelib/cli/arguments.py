@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from slicelib import __version__
 from slicelib.cli import learn, pictures
@@ -19,6 +19,11 @@ _EXAMPLES = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, examples: list[str], **_: object) -> None:
+        lines = [f"  slicelib {name} {line}" for name in examples for line in _EXAMPLES[name]]
+        epilog, as_typed = "\n".join(["examples:", *lines]), argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, description=description, epilog=epilog, formatter_class=as_typed)
+
     def error(self, message: str) -> NoReturn:
         complain("error", f"{message} (see {self.prog} --help)")
         self.exit(2)
@@ -36,12 +41,6 @@ def _number(kind: type, allowed: str, valid: Callable[[float], bool]) -> Callabl
     return convert
 
 
-def _help(description: str, *names: str) -> dict[str, Any]:
-    examples = [f"  slicelib {name} {line}" for name in names for line in _EXAMPLES[name]]
-    epilog, as_typed = "\n".join(["examples:", *examples]), argparse.RawDescriptionHelpFormatter
-    return {"description": description, "epilog": epilog, "formatter_class": as_typed}
-
-
 def make_parser() -> argparse.ArgumentParser:
     count = _number(int, "a whole number of at least 1", lambda value: value >= 1)
     natural = _number(int, "a whole number from 0 to 2**32 - 1", lambda value: 0 <= value < 2**32)
@@ -49,12 +48,14 @@ def make_parser() -> argparse.ArgumentParser:
     gain = _number(float, "a number of at least 0", lambda value: value >= 0)
 
     about = "Convolutional dictionary learning on image files."
-    parser = _Parser(prog="slicelib", **_help(about, *_EXAMPLES))
+    parser = _Parser("slicelib", about, list(_EXAMPLES))
     parser.add_argument("--version", action="version", version=f"slicelib {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(run: Callable[[argparse.Namespace], None], about: str) -> Callable[..., object]:
-        sub = subparsers.add_parser(run.__name__, help=about, **_help(about, run.__name__))
+        sub = subparsers.add_parser(
+            name := run.__name__, help=about, description=about, examples=[name]
+        )
         sub.set_defaults(run=run)
         sub.register("type", None, Path)
         return sub.add_argument
@@ -77,20 +78,24 @@ def make_parser() -> argparse.ArgumentParser:
     image, output = "a file or a folder", "a file, or a folder if IMAGE is one"
     add = command(pictures.inpaint, "fill in the missing pixels of an image")
     add("image", metavar="IMAGE", help=image)
-    add("--mask", required=True, help="white or transparent is missing; or a folder of masks")
+    add("--mask", required=True, help="white, paint or transparent is missing; or a folder")
     add("--invert-mask", action="store_true", help="black or opaque is missing")
+    add("--grow", type=natural, default=0, metavar="N", help="widen the mask by N pixels")
     add("-o", "--output", required=True, help=output)
     add("--atoms", help="a model from slicelib learn (default: the dictionary in the package)")
     adapt = "also learn atoms from the image itself (default: auto, if that helps)"
     add("--adapt", type=str, choices=["auto", "yes", "no"], default="auto", help=adapt)
 
+    methods, method = ["pooled", "slice"], "slice is the paper's, and slower (default: pooled)"
     add = command(pictures.separate, "split an image into cartoon and texture")
     add("image", metavar="IMAGE", help=image)
     add("--cartoon", required=True, help=output)
     add("--texture", required=True, help=f"{output}; mid-gray is zero")
+    add("--method", type=str, choices=methods, default="pooled", help=method)
 
     add = command(pictures.enhance, "strengthen or soften an image's texture")
     add("image", metavar="IMAGE", help=image)
     add("-o", "--output", required=True, help=output)
     add("--gain", type=gain, default=2.0, help="1 changes nothing (default: 2, twice the texture)")
+    add("--method", type=str, choices=methods, default="pooled", help=method)
     return parser

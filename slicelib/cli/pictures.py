@@ -4,22 +4,23 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 import slicelib as sl
 from slicelib.cli.messages import complain, on_terminal, say
 from slicelib.cli.paths import check_outputs, image_files
-from slicelib.files.reading import FORMATS, Picture, read_mask, read_picture
-from slicelib.files.writing import output_format, write_picture
+from slicelib.files.masks import close_holes, read_mask
+from slicelib.files.reading import Picture, read_picture
+from slicelib.files.writing import SUFFIXES, output_format, write_picture
 
 _Result = tuple[list[Picture], str]  # a picture for each output, and what was done
 
 
 def inpaint(args: Namespace) -> None:
     atoms = sl.load(args.atoms).atoms_ if args.atoms else None
-    adapt: Any = {"auto": "auto", "yes": True, "no": False}[args.adapt]
+    adapt = {"yes": True, "no": False}.get(args.adapt, args.adapt)
     masks = image_files(args.mask)
 
     def fill(path: Path, picture: Picture) -> _Result:
@@ -29,20 +30,15 @@ def inpaint(args: Namespace) -> None:
             found = [m for m in masks if m.with_suffix("") == (args.mask / name).with_suffix("")]
         if len(found) != 1:
             raise ValueError(f"--mask must hold one file named like {path}, got {len(found)}")
-        mask = read_mask(found[0]) != args.invert_mask
-        if mask.shape != picture.pixels.shape[:2]:
-            sizes = ["{1}x{0}".format(*array.shape) for array in (picture.pixels, mask)]
-            raise ValueError(f"--mask must be {sizes[0]} like {path}, but {found[0]} is {sizes[1]}")
-        if mask.all():
-            raise ValueError(
-                f"--mask must leave a pixel known, but {found[0]} marks all as missing "
-                "(white or transparent is missing, and --invert-mask swaps that)"
-            )
+        mask = read_mask(found[0], picture, args.invert_mask)
+        if args.grow and mask.any():
+            mask = ndimage.distance_transform_edt(~mask) <= args.grow
         picture = picture.ignoring(mask)
-        pixels = sl.inpaint(picture.pixels, mask, atoms=atoms, adapt=adapt, **_options(picture))
-        alpha = picture.alpha
-        if alpha is not None and found[0].samefile(path):  # or the filled holes would not show
-            alpha = np.where(mask, 1, alpha)
+        image, axis = _image(picture)
+        pixels = sl.inpaint(image, mask, atoms, adapt, axis, on_terminal())
+        alpha = None if picture.alpha is None else close_holes(picture.alpha, mask)
+        if picture.no_data is not None:
+            picture.no_data[mask] = False
         done = f"filled {mask.sum():,} of {mask.size:,} pixels ({mask.mean():.1%})"
         return [replace(picture, pixels=pixels, alpha=alpha)], done
 
@@ -51,7 +47,8 @@ def inpaint(args: Namespace) -> None:
 
 def separate(args: Namespace) -> None:
     def split(path: Path, picture: Picture) -> _Result:
-        parts = sl.separate(picture.pixels, **_options(picture))
+        image, axis = _image(picture)
+        parts = sl.separate(image, method=args.method, channel_axis=axis, verbose=on_terminal())
         pictures = [replace(picture, pixels=part) for part in (parts.cartoon, parts.texture + 0.5)]
         return pictures, f"the texture's deviation is {parts.texture.std():.1%} of the range"
 
@@ -60,14 +57,19 @@ def separate(args: Namespace) -> None:
 
 def enhance(args: Namespace) -> None:
     def scale(path: Path, picture: Picture) -> _Result:
-        pixels = sl.enhance(picture.pixels, gain=args.gain, **_options(picture))
+        image, axis = _image(picture)
+        pixels = sl.enhance(image, args.gain, axis, on_terminal(), method=args.method)
         return [replace(picture, pixels=pixels)], f"scaled the texture by {args.gain:g}"
 
     _for_each(args.image, [args.output], scale)
 
 
-def _options(picture: Picture) -> dict[str, Any]:
-    return {"channel_axis": -1 if picture.pixels.ndim == 3 else None, "verbose": on_terminal()}
+def _image(picture: Picture) -> tuple[np.ndarray, int | None]:
+    """The pixels, masked where they hold no data, and their channel axis."""
+    pixels, gaps = picture.pixels, picture.no_data
+    return pixels if gaps is None else np.ma.array(
+        pixels, mask=gaps
+    ), -1 if pixels.ndim == 3 else None
 
 
 def _for_each(
@@ -83,12 +85,12 @@ def _for_each(
         for output in outputs:
             if output.resolve().is_relative_to(source.resolve()):
                 raise ValueError(f"the output must be outside the folder {source}, got {output}")
-            if output.is_file() or output.suffix.lower() in FORMATS:
+            if output.is_file() or output.suffix.lower() in SUFFIXES:
                 raise ValueError(f"the output must be a folder, as {source} is; got {output}")
             output.mkdir(exist_ok=True)
         for path in jobs:
             name = path.relative_to(source)
-            name = name if name.suffix.lower() in FORMATS else Path(f"{name}.png")
+            name = name if name.suffix.lower() in SUFFIXES else Path(f"{name}.png")
             jobs[path] = [output / name for output in outputs]
             for target in jobs[path]:
                 target.parent.mkdir(parents=True, exist_ok=True)

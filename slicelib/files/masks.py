@@ -1,0 +1,91 @@
+"""Find the missing pixels in a mask file, however it was drawn. docs/cli.md lists the rules."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from slicelib.files.reading import Picture, read_picture, to_gray
+
+
+def read_mask(path: Path, photo: Picture, invert: bool = False) -> np.ndarray:
+    """True where `photo` is missing. What is probably a mistake gets a warning or an error."""
+    mask, name = read_picture(path), f"the mask {path}"
+    sizes = ["{1}x{0}".format(*picture.pixels.shape) for picture in (photo, mask)]
+    rotated = photo.orientation != mask.orientation and photo.orientation in range(2, 9)
+    rotation = "image has an EXIF rotation, so the mask must be drawn on the upright view"
+    if sizes[0] != sizes[1]:
+        hint = f". The {rotation}" if rotated else ""
+        raise ValueError(f"{name} must be {sizes[0]} like the image, but is {sizes[1]}{hint}")
+    # A quarter turn shows in the size, unless the image is square. A half turn never does.
+    if rotated and (photo.orientation in (2, 3, 4) or len(set(mask.pixels.shape[:2])) == 1):
+        warnings.warn(f"{name} may mark the wrong place. The {rotation}", stacklevel=2)
+
+    if mask.alpha is not None and (mask.alpha < 0.5).any():
+        rule, missing = "transparent", ~_marks(mask.alpha) if invert else mask.alpha < 0.5
+    elif (paint := _paint(mask.pixels, photo.pixels, name)) is not None:
+        rule, missing = "what differs from the image", paint
+    else:
+        on_white = invert and np.median(to_gray(mask.pixels)) > 0.5
+        rule = "white, or any mark on black,"
+        missing = ~_marks(1 - mask.pixels) if on_white else _marks(mask.pixels)
+    missing = missing != invert
+
+    meaning = "known, because of --invert-mask" if invert else "missing; --invert-mask swaps that"
+    report = f"{name} marks {missing.mean():.1%} of the pixels: {rule} was read as {meaning}"
+    if missing.all():
+        raise ValueError(f"no pixel is known, as {report}")
+    # Scattered samples can be restored even if most are missing, but large solid areas cannot.
+    if not 0 < missing.mean() < 0.9 or ndimage.minimum_filter(missing, 3).mean() > 0.5:
+        warnings.warn(report, stacklevel=2)
+    return missing
+
+
+def _marks(pixels: np.ndarray) -> np.ndarray:
+    """Whatever stands out from a black ground or, without one, is lighter than mid-gray."""
+    level = np.atleast_3d(pixels).max(axis=-1)
+    black, peak = level.min(), level.max()
+    if not black < 0.1:
+        return to_gray(pixels) > 0.5
+    if peak < 1 / 8:  # too dark for paint: labels such as 0, 1, 2
+        return level > black
+    level = (level - black) / (peak - black)
+    if (level > 1 / 512).mean() > 0.5:  # the ground is uneven, or too small to measure its noise
+        return level >= 0.5
+    # A brush's rim rises steadily toward its stroke, but JPEG noise has faint peaks of its own.
+    neighbours = ndimage.maximum_filter(level, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+    noise = level[(neighbours < level) & (level < 1 / 4)]
+    return level > np.clip(4 * noise.max(initial=0), 1 / 512, 0.5)
+
+
+def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | None:
+    """Where a copy of the photograph was painted over, or None if this is a plain mask."""
+    gray = to_gray(pixels)
+    # A plain mask has hardly any shades but black, white and that of its ground.
+    shade = np.minimum(np.minimum(gray, 1 - gray), np.abs(gray - np.median(gray)))
+    shaded = shade > 0.02
+    if not shaded.any() or (gray.max() > 0.95 and not (shaded & (gray > 0.5)).any()):
+        return None
+    change = np.abs(np.atleast_3d(pixels) - np.atleast_3d(np.nan_to_num(photo))).max(axis=-1)
+    noise = np.median(change)  # from saving the copy as a JPEG
+    if noise < 0.05 and (change < shade / 3)[shaded].mean() > 0.5:
+        certain = change > min(0.01 + 30 * noise, 0.25)
+        return ndimage.binary_propagation(certain, mask=change > 0.01 + 4 * noise)
+    if shaded.mean() > 0.5 and (np.abs(gray - 0.5) < 0.1).mean() > 0.02:
+        raise ValueError(
+            f"{name} looks like a photograph, but is no copy of the image. "
+            "Paint on an unchanged copy, or paint the damage white on black"
+        )
+    return None
+
+
+def close_holes(alpha: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """Make erased holes opaque, with their soft edges. A transparent background stays."""
+    regions, count = ndimage.label(alpha < alpha.max())
+    clear = alpha < 0.5
+    votes = np.bincount(regions[clear], np.where(filled[clear], 1, -1), count + 1)
+    erased = (votes > 0)[regions] & (filled | ~clear)  # in a region that is mostly filled
+    # A hole that opens into the background shares its region, so ask the nearest known pixel.
+    nearest = ndimage.distance_transform_edt(filled, return_distances=False, return_indices=True)
+    return np.where(erased | (alpha[tuple(nearest)] == 1), 1, alpha)
