@@ -10,20 +10,8 @@ from slicelib import __version__
 from slicelib.cli import learn, pictures
 from slicelib.cli.messages import complain
 
-_EXAMPLES = {
-    "learn": ["photos/ -o dictionary.npz", "photos/ -o dictionary.npz --resume"],
-    "inpaint": ["old.jpg --mask scratches.png -o new.png", "scans/ --mask masks/ -o restored/"],
-    "separate": ["photo.png --cartoon cartoon.png --texture texture.png"],
-    "enhance": ["photo.jpg -o sharper.jpg --gain 2.5", "photos/ -o sharper/"],
-}
-
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str, examples: list[str], **_: object) -> None:
-        lines = [f"  slicelib {name} {line}" for name in examples for line in _EXAMPLES[name]]
-        epilog, as_typed = "\n".join(["examples:", *lines]), argparse.RawDescriptionHelpFormatter
-        super().__init__(prog, description=description, epilog=epilog, formatter_class=as_typed)
-
     def error(self, message: str) -> NoReturn:
         complain("error", f"{message} (see {self.prog} --help)")
         self.exit(2)
@@ -48,19 +36,22 @@ def make_parser() -> argparse.ArgumentParser:
     gain = _number(float, "a number of at least 0", lambda value: value >= 0)
 
     about = "Convolutional dictionary learning on image files."
-    parser = _Parser("slicelib", about, list(_EXAMPLES))
+    as_typed = argparse.RawDescriptionHelpFormatter
+    parser = _Parser("slicelib", description=about, epilog="examples:", formatter_class=as_typed)
     parser.add_argument("--version", action="version", version=f"slicelib {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(run: Callable[[argparse.Namespace], None], about: str) -> Callable[..., object]:
-        sub = subparsers.add_parser(
-            name := run.__name__, help=about, description=about, examples=[name]
-        )
+    def command(run: Callable[..., None], about: str, *examples: str) -> Callable[..., object]:
+        name = run.__name__
+        sub = subparsers.add_parser(name, help=about, description=about, formatter_class=as_typed)
+        lines = "".join(f"\n  slicelib {name} {example}" for example in examples)
+        sub.epilog, parser.epilog = f"examples:{lines}", f"{parser.epilog}{lines}"
         sub.set_defaults(run=run)
         sub.register("type", None, Path)
         return sub.add_argument
 
-    add = command(learn.learn, "learn a dictionary from images")
+    example = "photos/ -o dictionary.npz"
+    add = command(learn.learn, "learn a dictionary from images", example, f"{example} --resume")
     add("images", metavar="IMAGES", nargs="+", help="files, or folders with their subfolders")
     add("-o", "--output", required=True, help="the model, a .npz file")
     add("--picture", help="a picture of the atoms (default: OUTPUT's stem and .atoms.png)")
@@ -76,7 +67,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--resume", action="store_true", help="continue from OUTPUT, with its settings")
 
     image, output = "a file or a folder", "a file, or a folder if IMAGE is one"
-    add = command(pictures.inpaint, "fill in the missing pixels of an image")
+    examples = "old.jpg --mask scratches.png -o new.png", "scans/ --mask masks/ -o restored/"
+    add = command(pictures.inpaint, "fill in the missing pixels of an image", *examples)
     add("image", metavar="IMAGE", help=image)
     add("--mask", required=True, help="white, paint or transparent is missing; or a folder")
     add("--invert-mask", action="store_true", help="black or opaque is missing")
@@ -86,14 +78,16 @@ def make_parser() -> argparse.ArgumentParser:
     adapt = "also learn atoms from the image itself (default: auto, if that helps)"
     add("--adapt", type=str, choices=["auto", "yes", "no"], default="auto", help=adapt)
 
-    methods, method = ["pooled", "slice"], "slice is the paper's, and slower (default: pooled)"
-    add = command(pictures.separate, "split an image into cartoon and texture")
+    methods, method = ["pooled", "slice"], "pooled (default) is our fast one, slice the paper's"
+    example = "photo.png --cartoon cartoon.png --texture texture.png"
+    add = command(pictures.separate, "split an image into cartoon and texture", example)
     add("image", metavar="IMAGE", help=image)
     add("--cartoon", required=True, help=output)
     add("--texture", required=True, help=f"{output}; mid-gray is zero")
     add("--method", type=str, choices=methods, default="pooled", help=method)
 
-    add = command(pictures.enhance, "strengthen or soften an image's texture")
+    examples = "photo.jpg -o sharper.jpg --gain 2.5", "photos/ -o sharper/"
+    add = command(pictures.enhance, "strengthen or soften an image's texture", *examples)
     add("image", metavar="IMAGE", help=image)
     add("-o", "--output", required=True, help=output)
     add("--gain", type=gain, default=2.0, help="1 changes nothing (default: 2, twice the texture)")

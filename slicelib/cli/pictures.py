@@ -1,12 +1,13 @@
 """The commands that turn images into images."""
 
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from tqdm import tqdm
 
 import slicelib as sl
 from slicelib.cli.messages import complain, on_terminal, say
@@ -15,7 +16,8 @@ from slicelib.files.masks import close_holes, read_mask
 from slicelib.files.reading import Picture, read_picture
 from slicelib.files.writing import SUFFIXES, output_format, write_picture
 
-_Result = tuple[list[Picture], str]  # a picture for each output, and what was done
+_Result = tuple[list[np.ndarray], Picture, str]  # each output, how to store it, what was done
+_Work = Callable[[Path, Picture, int | None, bool], _Result]
 
 
 def inpaint(args: Namespace) -> None:
@@ -23,7 +25,7 @@ def inpaint(args: Namespace) -> None:
     adapt = {"yes": True, "no": False}.get(args.adapt, args.adapt)
     masks = image_files(args.mask)
 
-    def fill(path: Path, picture: Picture) -> _Result:
+    def fill(path: Path, picture: Picture, axis: int | None, verbose: bool) -> _Result:
         found = masks
         if args.mask.is_dir():
             name = path.relative_to(args.image if args.image.is_dir() else path.parent)
@@ -33,78 +35,62 @@ def inpaint(args: Namespace) -> None:
         mask = read_mask(found[0], picture, args.invert_mask)
         if args.grow and mask.any():
             mask = ndimage.distance_transform_edt(~mask) <= args.grow
-        picture = picture.ignoring(mask)
-        image, axis = _image(picture)
-        pixels = sl.inpaint(image, mask, atoms, adapt, axis, on_terminal())
+        stored = picture.stored.copy()
+        stored[mask] = 0  # or a value such as -3.4e38 there would set the scale
         alpha = None if picture.alpha is None else close_holes(picture.alpha, mask)
-        if picture.no_data is not None:
-            picture.no_data[mask] = False
+        picture = replace(picture, stored=stored, alpha=alpha)
+        pixels = sl.inpaint(picture.pixels, mask, atoms, adapt, axis, verbose)
         done = f"filled {mask.sum():,} of {mask.size:,} pixels ({mask.mean():.1%})"
-        return [replace(picture, pixels=pixels, alpha=alpha)], done
+        return [pixels], picture, done
 
-    _for_each(args.image, [args.output], fill, masks + [args.atoms] * bool(args.atoms))
+    _for_each(args, [args.output], fill, *masks, *[args.atoms] * bool(args.atoms))
 
 
 def separate(args: Namespace) -> None:
-    def split(path: Path, picture: Picture) -> _Result:
-        image, axis = _image(picture)
-        parts = sl.separate(image, method=args.method, channel_axis=axis, verbose=on_terminal())
-        pictures = [replace(picture, pixels=part) for part in (parts.cartoon, parts.texture + 0.5)]
-        return pictures, f"the texture's deviation is {parts.texture.std():.1%} of the range"
+    def split(path: Path, picture: Picture, axis: int | None, verbose: bool) -> _Result:
+        parts = sl.separate(picture.pixels, method=args.method, channel_axis=axis, verbose=verbose)
+        done = f"the texture's deviation is {np.nanstd(parts.texture):.1%} of the range"
+        return [parts.cartoon, parts.texture + 0.5], picture, done
 
-    _for_each(args.image, [args.cartoon, args.texture], split)
+    _for_each(args, [args.cartoon, args.texture], split)
 
 
 def enhance(args: Namespace) -> None:
-    def scale(path: Path, picture: Picture) -> _Result:
-        image, axis = _image(picture)
-        pixels = sl.enhance(image, args.gain, axis, on_terminal(), method=args.method)
-        return [replace(picture, pixels=pixels)], f"scaled the texture by {args.gain:g}"
+    def scale(path: Path, picture: Picture, axis: int | None, verbose: bool) -> _Result:
+        pixels = sl.enhance(picture.pixels, args.gain, axis, verbose, method=args.method)
+        return [pixels], picture, f"scaled the texture by {args.gain:g}"
 
-    _for_each(args.image, [args.output], scale)
-
-
-def _image(picture: Picture) -> tuple[np.ndarray, int | None]:
-    """The pixels, masked where they hold no data, and their channel axis."""
-    pixels, gaps = picture.pixels, picture.no_data
-    return pixels if gaps is None else np.ma.array(
-        pixels, mask=gaps
-    ), -1 if pixels.ndim == 3 else None
+    _for_each(args, [args.output], scale)
 
 
-def _for_each(
-    source: Path,
-    outputs: list[Path],
-    work: Callable[[Path, Picture], _Result],
-    other_inputs: Sequence[Path] = (),
-) -> None:
+def _for_each(args: Namespace, outputs: list[Path], work: _Work, *other_inputs: Path) -> None:
     """Do the work on one file, or on a folder's images, where one failure spares the others."""
-    folder = source.is_dir()
+    source, folder = args.image, args.image.is_dir()
     jobs = dict.fromkeys(image_files(source), outputs)
     if folder:
         for output in outputs:
             if output.resolve().is_relative_to(source.resolve()):
                 raise ValueError(f"the output must be outside the folder {source}, got {output}")
-            if output.is_file() or output.suffix.lower() in SUFFIXES:
+            if output.is_file() or output.suffix.lower() in SUFFIXES.split():
                 raise ValueError(f"the output must be a folder, as {source} is; got {output}")
             output.mkdir(exist_ok=True)
         for path in jobs:
             name = path.relative_to(source)
-            name = name if name.suffix.lower() in SUFFIXES else Path(f"{name}.png")
+            name = name if name.suffix.lower() in SUFFIXES.split() else Path(f"{name}.png")
             jobs[path] = [output / name for output in outputs]
             for target in jobs[path]:
                 target.parent.mkdir(parents=True, exist_ok=True)
-    check_outputs(
-        [target for targets in jobs.values() for target in targets], [*jobs, *other_inputs]
-    )
+    check_outputs([file for files in jobs.values() for file in files], [*jobs, *other_inputs])
 
-    failed = 0
-    for path, targets in jobs.items():
+    failed, many = 0, len(jobs) > 1  # one bar counts the images, or follows the only one
+    bar = tqdm(jobs.items(), args.run.__name__, unit="image", disable=not (many and on_terminal()))
+    for path, targets in bar:
         try:
             picture = read_picture(path)
             for target in targets:
-                output_format(target, picture.pixels.shape)
-            results, done = work(path, picture)
+                output_format(target, picture.stored.shape)
+            axis = -1 if picture.stored.ndim == 3 else None
+            results, picture, done = work(path, picture, axis, on_terminal() and not many)
         except (ValueError, OSError) as error:
             if not folder:
                 raise
@@ -112,7 +98,7 @@ def _for_each(
             failed += 1
             continue
         for target, result in zip(targets, results, strict=True):
-            write_picture(target, result)
+            write_picture(target, np.ma.array(result, mask=np.ma.getmask(picture.stored)), picture)
         say(f"{path}: {done}; wrote {' and '.join(map(str, targets))}")
     if failed:
         raise ValueError(f"skipped {failed} of {len(jobs)} images")

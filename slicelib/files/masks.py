@@ -12,25 +12,28 @@ from slicelib.files.reading import Picture, read_picture, to_gray
 def read_mask(path: Path, photo: Picture, invert: bool = False) -> np.ndarray:
     """True where `photo` is missing. What is probably a mistake gets a warning or an error."""
     mask, name = read_picture(path), f"the mask {path}"
-    sizes = ["{1}x{0}".format(*picture.pixels.shape) for picture in (photo, mask)]
-    rotated = photo.orientation != mask.orientation and photo.orientation in range(2, 9)
-    rotation = "image has an EXIF rotation, so the mask must be drawn on the upright view"
-    if sizes[0] != sizes[1]:
-        hint = f". The {rotation}" if rotated else ""
-        raise ValueError(f"{name} must be {sizes[0]} like the image, but is {sizes[1]}{hint}")
+    pixels, jpeg = np.nan_to_num(np.asarray(mask.pixels)), path.read_bytes()[:2] == b"\xff\xd8"
+    size, wanted = ("{1}x{0}".format(*picture.stored.shape) for picture in (mask, photo))
+    turns = {mask.orientation, photo.orientation}
+    hint = ". Their EXIF rotations differ: draw the mask on the upright view" * (len(turns) > 1)
+    if size != wanted:
+        raise ValueError(f"{name} must be {wanted} like the image, but is {size}{hint}")
     # A quarter turn shows in the size, unless the image is square. A half turn never does.
-    if rotated and (photo.orientation in (2, 3, 4) or len(set(mask.pixels.shape[:2])) == 1):
-        warnings.warn(f"{name} may mark the wrong place. The {rotation}", stacklevel=2)
+    if hint and (turns <= {1, 2, 3, 4} or len(pixels) == pixels.shape[1]):
+        warnings.warn(f"{name} may mark the wrong place of the image{hint}", stacklevel=2)
 
-    if mask.alpha is not None and (mask.alpha < 0.5).any():
-        rule, missing = "transparent", ~_marks(mask.alpha) if invert else mask.alpha < 0.5
-    elif (paint := _paint(mask.pixels, photo.pixels, name)) is not None:
-        rule, missing = "what differs from the image", paint
+    # A painted copy shares any transparent background with the image.
+    same_alpha = mask.alpha is photo.alpha or np.array_equal(mask.alpha, photo.alpha)
+    clear = mask.alpha is not None and (mask.alpha < 0.5).any()
+    paint = _paint(pixels, np.asarray(photo.pixels), name) if same_alpha or not clear else None
+    if paint is not None and (paint.any() or not clear):
+        rule, missing = "what differs from the image", paint != invert
+    elif clear:
+        rule, missing = "transparent", _marks(mask.alpha, jpeg) if invert else mask.alpha < 0.5
+    elif invert and to_gray(pixels).max() > 0.5:
+        rule, missing = "white", _marks(1 - pixels, jpeg)
     else:
-        on_white = invert and np.median(to_gray(mask.pixels)) > 0.5
-        rule = "white, or any mark on black,"
-        missing = ~_marks(1 - mask.pixels) if on_white else _marks(mask.pixels)
-    missing = missing != invert
+        rule, missing = "white, or any mark on black,", _marks(pixels, jpeg) != invert
 
     meaning = "known, because of --invert-mask" if invert else "missing; --invert-mask swaps that"
     report = f"{name} marks {missing.mean():.1%} of the pixels: {rule} was read as {meaning}"
@@ -42,7 +45,7 @@ def read_mask(path: Path, photo: Picture, invert: bool = False) -> np.ndarray:
     return missing
 
 
-def _marks(pixels: np.ndarray) -> np.ndarray:
+def _marks(pixels: np.ndarray, jpeg: bool) -> np.ndarray:
     """Whatever stands out from a black ground or, without one, is lighter than mid-gray."""
     level = np.atleast_3d(pixels).max(axis=-1)
     black, peak = level.min(), level.max()
@@ -53,10 +56,11 @@ def _marks(pixels: np.ndarray) -> np.ndarray:
     level = (level - black) / (peak - black)
     if (level > 1 / 512).mean() > 0.5:  # the ground is uneven, or too small to measure its noise
         return level >= 0.5
-    # A brush's rim rises steadily toward its stroke, but JPEG noise has faint peaks of its own.
+    # A brush's rim rises steadily toward its stroke. Noise has faint peaks, and JPEG also ridges.
     neighbours = ndimage.maximum_filter(level, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]])
-    noise = level[(neighbours < level) & (level < 1 / 4)]
-    return level > np.clip(4 * noise.max(initial=0), 1 / 512, 0.5)
+    peaks = level[(neighbours <= level if jpeg else neighbours < level) & (level < 1 / 4)]
+    most = max(to_gray(pixels).max() / 2, 1 / 4)  # JPEG dims small marks of a dark colour
+    return level > np.clip(4 * peaks.max(initial=0), 1 / 512, most)
 
 
 def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | None:
@@ -68,10 +72,10 @@ def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | Non
     if not shaded.any() or (gray.max() > 0.95 and not (shaded & (gray > 0.5)).any()):
         return None
     change = np.abs(np.atleast_3d(pixels) - np.atleast_3d(np.nan_to_num(photo))).max(axis=-1)
-    noise = np.median(change)  # from saving the copy as a JPEG
-    if noise < 0.05 and (change < shade / 3)[shaded].mean() > 0.5:
-        certain = change > min(0.01 + 30 * noise, 0.25)
-        return ndimage.binary_propagation(certain, mask=change > 0.01 + 4 * noise)
+    if np.median(change) < 0.05 and (change < shade / 3)[shaded].mean() > 0.5:
+        noise = np.percentile(change[change < 0.1], 90)  # from saving the copy as a JPEG
+        certain = change > min(0.01 + 15 * noise, 0.3)
+        return ndimage.binary_propagation(certain, mask=change > 0.01 + 2 * noise)
     if shaded.mean() > 0.5 and (np.abs(gray - 0.5) < 0.1).mean() > 0.02:
         raise ValueError(
             f"{name} looks like a photograph, but is no copy of the image. "

@@ -1,7 +1,7 @@
 """Carry what a file says about its pixels from input to output. Pillow reads and encodes it."""
 
 import re
-from pathlib import Path
+from typing import BinaryIO
 
 import tifffile
 from PIL import Image, PngImagePlugin
@@ -9,6 +9,7 @@ from PIL import Image, PngImagePlugin
 # A key is an option of Pillow's `save` (str), an EXIF or TIFF tag (int) or a PNG chunk (bytes).
 # A key that `_KINDS` lacks is the name of something that no output holds.
 Metadata = dict[str | int | bytes, object]
+Options = dict[str, object]  # of Pillow's `save`
 ORIENTATION, NO_DATA = 274, 42113
 _EXIF, _TAGS = "PNG JPEG WEBP", "PNG JPEG WEBP TIFF"
 _KINDS: list[tuple[str, str, list[str | int | bytes]]] = [  # name, formats that hold it, keys
@@ -25,6 +26,7 @@ _KINDS: list[tuple[str, str, list[str | int | bytes]]] = [  # name, formats that
     ("gamma and colour tags", "PNG", [b"gAMA", b"cHRM", b"sRGB", b"cICP"]),
     ("gamma and colour tags", _TAGS, [301, 318, 319, 42240]),
     ("the georeferencing", "TIFF", [33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844]),
+    ("the extra band", "TIFF", ["bands"]),
     ("the no-data value", "TIFF", [NO_DATA]),
     ("the ImageJ or OME scale", "TIFF", ["description"]),
     ("PNG's scale and HDR levels", "", [b"sCAL", b"pCAL", b"mDCV", b"cLLI"]),
@@ -34,30 +36,27 @@ _KINDS: list[tuple[str, str, list[str | int | bytes]]] = [  # name, formats that
 _KIND_OF = {key: (name, formats) for name, formats, keys in _KINDS for key in keys}
 
 
-def read_metadata(path: Path, image: Image.Image | tifffile.TiffPage) -> Metadata:
+def read_metadata(file: BinaryIO, image: Image.Image | tifffile.TiffPage) -> Metadata:
     """The metadata of an open image, corrected for turning it upright."""
     info = getattr(image, "info", {})
     found: Metadata = {k: v for k, v in info.items() if k in _KIND_OF and not isinstance(v, str)}
-    with open(path, "rb") as file:
-        if isinstance(image, PngImagePlugin.PngImageFile):
-            texts = image.text.items()  # without XMP and EXIF, which may also come as text
-            found["text"] = {k: v for k, v in texts if not re.match("XML:|Raw.*exif|exif$", k)}
-            file.seek(8)  # past the signature
-            while (chunk := PngImagePlugin.ChunkStream(file).read())[0] != b"IDAT":
-                body = file.read(chunk[2] + 4)[:-4]  # without its checksum
-                found |= {chunk[0]: body} if chunk[0] in _KIND_OF else {}
-        try:
-            exif = image.getexif() if isinstance(image, Image.Image) else Image.Exif()
-            if isinstance(image, tifffile.TiffPage):
-                found |= {"icc_profile": image.iccprofile, "xmp": image.tags.valueof(700)}
-                private = [tag for tag in image.tags if tag.code > 2**15 and tag.code != 34675]
-                found |= {f"the tag {t.name}": True for t in private if t.code not in _KIND_OF}
-                exif.endian, exif.bigtiff = image.parent.byteorder, image.parent.is_bigtiff
-                exif.load_from_fp(file, image.offset)
-            found[ORIENTATION] = exif.get(ORIENTATION)
-            found |= _tags(exif)
-        except Exception:  # Pillow fails on damaged EXIF in many ways, and the pixels are sound
-            found["unreadable tags"] = True
+    if isinstance(image, PngImagePlugin.PngImageFile):
+        texts = image.text.items()  # without XMP and EXIF, which may also come as text
+        found["text"] = {k: v for k, v in texts if not re.match("XML:|Raw.*exif|exif$", k)}
+        file.seek(8)  # past the signature
+        while (chunk := PngImagePlugin.ChunkStream(file).read())[0] != b"IDAT":
+            body = file.read(chunk[2] + 4)[:-4]  # without its checksum
+            found |= {chunk[0]: body} if chunk[0] in _KIND_OF else {}
+    try:
+        exif = image.getexif() if isinstance(image, Image.Image) else Image.Exif()
+        found[ORIENTATION] = exif.get(ORIENTATION)
+        if isinstance(image, tifffile.TiffPage):
+            found |= _tiff_metadata(image)
+            exif.endian, exif.bigtiff = image.parent.byteorder, image.parent.is_bigtiff
+            exif.load_from_fp(file, image.offset)
+        found = _tags(exif) | found
+    except Exception:  # Pillow fails on damaged EXIF in many ways, and the pixels are sound
+        found["unreadable tags"] = True
     guessed = hasattr(image, "applist") and not info.get("jfif_unit")  # Pillow's 72 for a JPEG
     if isinstance(dpi := info.get("dpi"), tuple) and all(dpi) and not guessed:
         found |= {282: dpi[0], 283: dpi[1], 296: 2}
@@ -70,33 +69,38 @@ def read_metadata(path: Path, image: Image.Image | tifffile.TiffPage) -> Metadat
     return {key: value for key, value in found.items() if value}
 
 
+def _tiff_metadata(page: tifffile.TiffPage) -> Metadata:
+    """What a TIFF says beyond its ordinary tags."""
+    known = {*_KIND_OF, 34675}  # the profile
+    found: Metadata = {t.name: True for t in page.tags if t.code > 2**15 and t.code not in known}
+    found |= {"icc_profile": page.iccprofile, "xmp": page.tags.valueof(700)}
+    found |= {ORIENTATION: page.tags.valueof(ORIENTATION), NO_DATA: page.tags.valueof(NO_DATA)}
+    found["the thumbnail or mask page"] = len(page.parent.pages) > 1
+    if page.is_imagej or page.is_ome or page.is_shaped:  # a layout, which fits no other format
+        found |= {270: None, "description": not page.is_shaped and page.description.encode()}
+    if page.resolution == (1, 1):  # how tifffile says that there is none
+        found |= dict.fromkeys((282, 283, 296))
+    return found
+
+
 def _tags(exif: Image.Exif) -> Metadata:
     """The tags that describe the picture rather than its storage."""
     if exif.bigtiff and not exif:
         raise ValueError("Pillow finds no tags in a big-endian BigTIFF")
-    tags = {tag: exif[tag] for tag in exif if tag in _KIND_OF}
-    tags |= {tag: exif.get_ifd(tag) for tag in (34665, 34853) if tag in tags}
+    tags = {k: exif.get_ifd(k) if k in (34665, 34853) else exif[k] for k in exif if k in _KIND_OF}
     if 40965 in tags.get(34665, ()):  # where Adobe RGB is declared
         tags[34665][40965] = exif.get_ifd(40965)
     for group in (tags, tags.get(34665, {})):  # or Pillow would write "?" for "©" and "é"
-        group.update({k: v.encode("latin-1") for k, v in group.items() if isinstance(v, str)})
+        texts = {k: v for k, v in group.items() if isinstance(v, str) and not v.isascii()}
+        group.update({k: v.encode("latin-1") for k, v in texts.items()})
     (trial := Image.Exif()).update(tags)
     trial.tobytes()  # if they cannot be written, fail now and not after the long work
-    found: Metadata = dict(tags.items())
-    if tags.get(270, b"").startswith((b"ImageJ=", b"<?xml", b'{"shape"')):
-        found["description"] = found.pop(270)
-    return found
+    return dict(tags.items())
 
 
-def no_data_value(metadata: Metadata) -> float | None:
-    """The sample that stands for no measurement, if the file declares one."""
-    text = metadata.get(NO_DATA)
-    return float(text.strip(b"\0").replace(b",", b".")) if isinstance(text, bytes) else None
-
-
-def save_options(metadata: Metadata, kind: str) -> tuple[dict[str, object], list[str]]:
+def save_options(metadata: Metadata, kind: str) -> tuple[Options, list[str]]:
     """The options for Pillow to save a format with, and the names of what it cannot hold."""
-    options: dict[str, object] = {}
+    options: Options = {}
     exif, chunks, lost = Image.Exif(), PngImagePlugin.PngInfo(), []
     for key, value in metadata.items():
         name, formats = _KIND_OF.get(key, (str(key), ""))
@@ -123,4 +127,4 @@ def save_options(metadata: Metadata, kind: str) -> tuple[dict[str, object], list
         if kind == "JPEG" and isinstance(value := options.get(key), bytes) and len(value) > 65_500:
             lost.append(f"{key.upper()} of more than 64 kB")
             del options[key]
-    return options, lost
+    return options, list(dict.fromkeys(lost))

@@ -7,51 +7,49 @@ TIFF layouts. So TIFF goes to tifffile, 16-bit PNG and JPEG XL to imagecodecs, t
 import io
 import os
 import re
-import threading
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 import tifffile
-from PIL import Image, ImageCms, ImageFile, TiffImagePlugin, UnidentifiedImageError
+from PIL import Image, ImageCms, ImageFile
 
-from slicelib.files.metadata import ORIENTATION, Metadata, no_data_value, read_metadata
+from slicelib.files.metadata import NO_DATA, ORIENTATION, Metadata, read_metadata
 
 MAX_PIXELS = 300_000_000
 GRAY_WEIGHTS = (0.2989, 0.5870, 0.1140)
-_PILLOW_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "PPM", "AVIF")
+_CONVERT = "convert it to a gray or RGB PNG or TIFF"
 _RAW = "it is a camera RAW file; develop it to TIFF or JPEG first"
-_FOREIGN = {  # how such a file begins, and why we stop
-    rb"II\*\0.{4}CR|IIR[OS]|MMOR|IIU\0|FUJIFILM|FOVb|\0MRM|.{4}ftypcrx|II.{4}HEAPCCDR": _RAW,
-    rb".{4}ftyp(he[iv]|m[is]f1(?!.*avi[fs]))": "it is HEIC; convert it to JPEG, PNG or TIFF",
-}
-_pillow_settings_lock = threading.Lock()
+_RAW_START = rb"(?s)II\*\0.{4}CR|IIR[OS]|MMOR|IIU\0|FUJIFILM|FOVb|\0MRM|.{4}ftypcrx|II.{4}HEAPCCDR"
+_TIFF_COLOURS = {"MINISBLACK": 1, "MINISWHITE": 1, "PALETTE": 1, "RGB": 3, "SEPARATED": 4}
 
 
 @dataclass(frozen=True)
 class Picture:
     """An upright image, with all that is needed to write it back as it was stored."""
 
-    pixels: np.ndarray  # (H, W) or (H, W, 3), in [0, 1]
-    dtype: np.dtype  # of the samples in the file
-    levels: tuple[float, float] = (0, 1)  # the stored values that became 0 and 1
-    measured: np.ndarray | None = None  # the stored values, if the levels were taken from them
+    stored: np.ndarray  # (H, W) or (H, W, 3), masked where the file declares no data
+    white: int | None = None  # the stored value of white, unless the samples are measurements
     alpha: np.ndarray | None = None  # (H, W), 1 is opaque
-    bands: np.ndarray | None = None  # (H, W, n) as stored: neither colour nor alpha, e.g. infrared
-    no_data: np.ndarray | None = None  # like pixels: True where the file declares no data
     orientation: object = 1  # EXIF's number for the turn that made it upright
     metadata: Metadata = field(default_factory=dict)
 
-    def ignoring(self, missing: np.ndarray) -> "Picture":
-        """Scaled by the known pixels alone: a no-data value such as -3.4e38 would flatten them."""
-        if self.measured is None:
-            return self
-        known = self.measured.copy()
-        known[missing] = 0
-        scaled = _picture(known, None, {})
-        return replace(self, pixels=scaled.pixels, levels=scaled.levels, measured=known)
+    @cached_property
+    def levels(self) -> tuple[float, float]:
+        """The stored values that become 0 and 1."""
+        return (0, self.white) if self.white else _levels(np.ma.compressed(self.stored))
+
+    @cached_property
+    def pixels(self) -> np.ndarray:
+        """The samples in [0, 1], with their mask."""
+        pixels = np.array(self.stored, np.result_type(self.stored.dtype, np.float32), order="C")
+        pixels -= self.levels[0]
+        pixels /= self.levels[1] - self.levels[0]
+        gaps = np.ma.getmask(self.stored)
+        return np.ma.array(pixels.clip(0, 1), mask=gaps) if gaps.any() else pixels
 
 
 def read_image(path: str | os.PathLike[str], gray: bool = False) -> np.ndarray:
@@ -68,8 +66,8 @@ def read_image(path: str | os.PathLike[str], gray: bool = False) -> np.ndarray:
     -------
     ndarray of float32, (H, W) or (H, W, 3)
         In [0, 1] and upright, without alpha. Float or signed samples that leave [0, 1], and
-        32-bit counts, are scaled into it with a warning; a declared no-data value among them
-        becomes 0, and NaN stays NaN.
+        32-bit counts, are scaled into it with a warning. A declared no-data value has no say in
+        that scale, and is clipped; NaN stays NaN.
 
     Raises
     ------
@@ -77,10 +75,10 @@ def read_image(path: str | os.PathLike[str], gray: bool = False) -> np.ndarray:
         If the file is damaged, too large, camera RAW, not an image, or has several pages.
     """
     picture = read_picture(path)
-    low, high = picture.levels
-    if picture.measured is not None and (low, high) not in ((0, 1), (0, 65535), (0, 2**32 - 1)):
+    pixels, (low, high) = np.asarray(picture.pixels), picture.levels
+    if not picture.white and (low, high) not in ((0, 1), (0, 65535), (0, 2**32 - 1)):
         warnings.warn(f"{os.fspath(path)!r}: scaled [{low:g}, {high:g}] to [0, 1]", stacklevel=2)
-    return (to_gray(picture.pixels) if gray else picture.pixels).astype(np.float32, copy=False)
+    return (to_gray(pixels) if gray else pixels).astype(np.float32, copy=False)
 
 
 def to_gray(pixels: np.ndarray) -> np.ndarray:
@@ -94,20 +92,14 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
     with open(path, "rb") as file:  # a missing file or a folder stays an OSError
         header = file.read(32)
     try:
-        for signature, reason in _FOREIGN.items():
-            if re.match(signature, header, re.DOTALL):
-                raise _Refused(reason)
+        if re.match(_RAW_START, header):
+            raise NotImplementedError(_RAW)
         if imagecodecs.jpegxl_check(header):
             return _read_jpeg_xl(Path(path))
         if header.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
             return _read_tiff(Path(path))
         return _read_with_pillow(Path(path), header)
-    except UnidentifiedImageError:
-        reason = (
-            "it is not a PNG, JPEG, TIFF, BMP, WebP, GIF, PGM/PPM, AVIF or JPEG XL image, or it is "
-            "damaged; convert other formats to PNG or TIFF"
-        )
-    except _Refused as error:
+    except NotImplementedError as error:  # the file may be sound, but is not one that we read
         reason = str(error)
     except MemoryError:
         raise
@@ -116,43 +108,41 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
     raise ValueError(f"cannot read path {os.fspath(path)!r}: {reason}")
 
 
-class _Refused(Exception):
-    """The file may be sound, but is not one that we read."""
-
-
 def _check_header(height: int, width: int, pages: int = 1) -> None:
     if not 0 < height * width <= MAX_PIXELS:
-        raise _Refused(f"it has {width}x{height} pixels; allowed are 1 to {MAX_PIXELS:,}")
+        raise NotImplementedError(
+            f"it has {width}x{height} pixels; allowed are 1 to {MAX_PIXELS:,}"
+        )
     if pages > 1:
-        raise _Refused(f"it has {pages} pages or frames; only a single image is allowed")
+        raise NotImplementedError(f"it has {pages} pages or frames; only a single image is allowed")
 
 
 def _read_jpeg_xl(path: Path) -> Picture:
     samples = np.atleast_3d(imagecodecs.jpegxl_decode(path.read_bytes()))
-    animated = samples.ndim > 3 or samples.shape[2] > 4
-    _check_header(len(samples), samples.shape[1], len(samples) if animated else 1)
+    _check_header(*samples.shape[:2], len(samples) if samples[0, 0].size > 4 else 1)
     if samples.dtype == np.uint16 and samples.max() < 2**14:  # the decoder does not tell the depth
-        raise _Refused("it is a JPEG XL of 9 to 14 bits, it seems; convert it to PNG or TIFF")
+        raise NotImplementedError(f"it seems to be a JPEG XL of 9 to 14 bits; {_CONVERT}")
     return _picture(samples, None, {"any profile or metadata of the JPEG XL": True})
 
 
-def _read_with_pillow(path: Path, header: bytes, metadata: Metadata | None = None) -> Picture:
-    # Two globals: Pillow's limit refuses large photographs, and only libtiff knows every YCbCr.
-    with _pillow_settings_lock:
-        settings = Image.MAX_IMAGE_PIXELS, TiffImagePlugin.READ_LIBTIFF
-        Image.MAX_IMAGE_PIXELS, TiffImagePlugin.READ_LIBTIFF = None, True
-        try:
-            image = Image.open(path, formats=_PILLOW_FORMATS)
-        finally:
-            Image.MAX_IMAGE_PIXELS, TiffImagePlugin.READ_LIBTIFF = settings
-    with image:
-        pages = getattr(image, "n_frames", 1) if metadata is None else 1
+def _read_with_pillow(path: Path, header: bytes) -> Picture:
+    Image.init()
+    kind = next((k for k, (_, accepts) in Image.OPEN.items() if accepts and accepts(header)), None)
+    kind = "HEIC" if re.match(rb"(?s).{4}ftyp(he[iv]|m[is]f1(?!.*avi[fs]))", header) else kind
+    if kind not in ("PNG", "JPEG", "BMP", "WEBP", "GIF", "PPM", "AVIF"):
+        what = kind or "not a PNG, JPEG, TIFF or other known image, or it is damaged"
+        raise NotImplementedError(f"it is {what}; {_CONVERT}")
+    # Not by Image.open, whose limit refuses large photographs.
+    with open(path, "rb") as file, Image.OPEN[kind][0](file, str(path)) as image:
+        pages = getattr(image, "n_frames", 1)
         if hasattr(image, "mpinfo"):  # cameras append previews and gain maps, which are not pages
             kinds = [entry["Attribute"]["MPType"] for entry in image.mpinfo[0xB002]]
             pages = 1 + sum(kind.startswith("Multi-Frame") for kind in kinds[1:])
         _check_header(image.height, image.width, pages)
-        metadata, white = read_metadata(path, image) if metadata is None else metadata, None
-        if image.format == "PNG" and header[24] == 16:
+        metadata, white = read_metadata(file, image), None
+        if kind == "AVIF" and imagecodecs.avif_decode(path.read_bytes()).itemsize > 1:
+            metadata["the AVIF's depth and HDR"] = True  # Pillow reads 8 bits
+        if kind == "PNG" and header[24] == 16:
             samples = imagecodecs.png_decode(path.read_bytes())
         elif header[:2] in (b"P2", b"P3", b"P5", b"P6"):
             samples, white = _netpbm_samples(path, image)
@@ -165,9 +155,6 @@ def _read_with_pillow(path: Path, header: bytes, metadata: Metadata | None = Non
             samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
             if image.mode in ("P", "PA"):
                 samples = _merge_equal_colours(samples)
-        if image.format == "TIFF":  # which Pillow has turned upright itself
-            turn = metadata.pop(ORIENTATION, 1)
-            return replace(_picture(samples, white, metadata), orientation=turn)
         return _picture(samples, white, metadata)
 
 
@@ -181,7 +168,7 @@ def _netpbm_samples(path: Path, image: ImageFile.ImageFile) -> tuple[np.ndarray,
         data = np.array(re.sub(rb"#.*", b"", data).split()).astype(kind).tobytes()
     count = image.height * image.width * len(image.getbands())
     if data[count * kind.itemsize :].lstrip().startswith(b"P"):
-        raise _Refused("it has several pages; only a single image is allowed")
+        raise NotImplementedError("it has several pages; only a single image is allowed")
     return np.frombuffer(data, kind, count).reshape(image.height, image.width, -1), white
 
 
@@ -190,49 +177,39 @@ def _main_page(tiff: tifffile.TiffFile) -> tifffile.TiffPage:
     pages = [page.aspage() for page in tiff.pages]
     below = [child.aspage() for child in pages[0].pages or ()]  # where cameras keep the picture
     if tiff.is_dng or any(p.photometric in (32803, 34892) for p in pages + below):  # sensor data
-        raise _Refused(_RAW)
+        raise NotImplementedError(_RAW)
     page, *others = [p for p in pages if not (p.is_reduced or p.is_mask)] or pages
-    sides = np.array([page.imagelength, page.imagewidth])
-    if page.is_reduced or any(
-        (sides < (p.imagelength, p.imagewidth)).all() for p in others + below
-    ):
-        raise _Refused("the first of its pages is a preview, as in camera RAW; export the picture")
-    n_pages = 1 + sum((sides + 1 < (2 * p.imagelength, 2 * p.imagewidth)).any() for p in others)
+    if page.is_reduced or any(p.imagewidth > page.imagewidth for p in others + below):
+        raise NotImplementedError(f"the first of its pages is a preview, as in RAW; {_CONVERT}")
+    n_pages = 1 + sum(2 * p.imagewidth > page.imagewidth + 1 for p in others)
     # ImageJ can keep a whole stack behind one page.
     stacked = tiff.series[0].size // page.size if tiff.is_imagej or not others else 1
     _check_header(page.imagelength, page.imagewidth, max(n_pages * page.imagedepth, stacked))
+    # tifffile only logs a chain of pages that breaks off, and fills absent strips with zeros.
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+    ends = np.add(page.dataoffsets, page.databytecounts)
+    if any(tiff.filehandle.read(tiff.tiff.offsetsize)) or ends.max() > tiff.filehandle.size:
+        raise EOFError("the file ends before its data")
     return page
 
 
 def _read_tiff(path: Path) -> Picture:
-    with tifffile.TiffFile(path) as tiff:
+    with open(path, "rb") as file, tifffile.TiffFile(file) as tiff:
         page = _main_page(tiff)
-        # tifffile only logs a chain of pages that breaks off, and fills absent strips with zeros.
-        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
-        ends = np.add(page.dataoffsets, page.databytecounts)
-        if any(tiff.filehandle.read(tiff.tiff.offsetsize)) or ends.max() > tiff.filehandle.size:
-            raise EOFError("the file ends before its data")
-
-        metadata = read_metadata(path, page) | {ORIENTATION: page.tags.valueof(ORIENTATION, 1)}
-        if len(tiff.pages) > 1:
-            metadata["the thumbnail or mask page"] = True
-        if tiff.is_shaped and tiff.series[0].kind == "shaped":  # tifffile's note of the layout
-            metadata.pop("description", None)
-        space = tifffile.PHOTOMETRIC(page.photometric).name
-        jpeg = page.compression == tifffile.COMPRESSION.JPEG
-        planes = jpeg and page.axes.startswith("S")  # tifffile takes each plane for a colour JPEG
-        if jpeg and space == "YCBCR":
-            space = "RGB"  # the JPEG decoder converts it
-        colours = {"MINISBLACK": 1, "MINISWHITE": 1, "PALETTE": 1, "RGB": 3, "SEPARATED": 4}
-        if planes or (space in ("YCBCR", "CIELAB") and page.bitspersample == 8):
-            return _read_with_pillow(path, b"", metadata)
+        metadata = read_metadata(file, page)
+        space, channels = tifffile.PHOTOMETRIC(page.photometric).name, page.samplesperpixel
+        planar_jpeg = page.compression == tifffile.COMPRESSION.JPEG and page.axes[0] == "S"
+        if planar_jpeg or (space == "YCBCR" and page.bitspersample == 8):  # only libtiff knows all
+            rgba = imagecodecs.tiff_decode(path.read_bytes(), page.index, asrgb=True)
+            flip = (page.tags.valueof(ORIENTATION, 1) - 1) % 4 + 1  # libtiff does half of the turn
+            return _picture(_upright(rgba, flip)[..., :channels], None, metadata)
+        lab = space == "CIELAB" and (channels, page.bitspersample) == (3, 8)
         three_bands = space == "MINISBLACK" and page.extrasamples[:2] == (0, 0)  # GDAL's RGB
-        n_colours = 3 if three_bands else colours.get(space, 0)
-        if not n_colours or page.samplesperpixel > n_colours + 2 or page.sampleformat > 4:
-            raise _Refused(
-                f"it has {page.samplesperpixel} {page.dtype} channels in the space {space}; "
-                "convert it to gray or RGB"
-            )
+        n_colours = 3 if three_bands or lab else _TIFF_COLOURS.get(space, 0)
+        if not n_colours or channels > n_colours + 2 or page.sampleformat > 4:
+            raise NotImplementedError(f"it has {channels} {page.dtype} {space} bands; {_CONVERT}")
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            raise NotImplementedError(f"it is a TIFF with {page.compression!r}; {_CONVERT}")
         samples = page.asarray()
         samples = np.moveaxis(samples, page.axes.index("S"), -1) if "S" in page.axes else samples
         samples = samples.reshape(page.imagelength, page.imagewidth, -1)
@@ -253,8 +230,17 @@ def _read_tiff(path: Path) -> Picture:
         elif space == "PALETTE" and page.colormap is not None:
             table = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
             colour, white = _merge_equal_colours(table.astype(np.uint8)[colour[..., 0]]), 255
-        samples = np.concatenate([colour, alpha], axis=-1, dtype=colour.dtype)
-        return _picture(samples, white, metadata, extra[..., ~is_alpha])
+        elif lab:
+            image = Image.frombytes("LAB", colour.shape[1::-1], colour.tobytes())
+            colour, metadata["icc_profile"] = np.asarray(image.convert("RGB")), None
+        merged = np.concatenate([colour, alpha], axis=-1, dtype=colour.dtype)
+        if isinstance(no_data := metadata.get(NO_DATA), str):
+            raw = samples[..., : min(n_colours, 3)]
+            merged = np.ma.array(merged, mask=False)
+            merged.mask[..., : colour.shape[2]] = (raw == float(no_data)) | np.isnan(raw)
+        if not is_alpha.all():  # such as infrared
+            metadata["bands"] = _upright(extra[..., ~is_alpha], metadata.get(ORIENTATION))
+        return _picture(merged, white, metadata)
 
 
 def _merge_equal_colours(samples: np.ndarray) -> np.ndarray:
@@ -277,8 +263,6 @@ def _cmyk_to_rgb(inks: np.ndarray, profile: object) -> np.ndarray:
 
 def _levels(samples: np.ndarray) -> tuple[float, float]:
     """The stored values of black and white, for a file that does not state them."""
-    if samples.dtype.kind == "u" and samples.dtype.itemsize <= 2:
-        return 0, np.iinfo(samples.dtype).max
     finite = samples[np.isfinite(samples)]
     low, high = finite.min(initial=0).item(), finite.max(initial=1).item()
     if samples.dtype == np.int32 and low == 0 and 255 < high <= 65535:
@@ -294,29 +278,12 @@ def _upright(samples: np.ndarray, orientation: object) -> np.ndarray:
     return samples[::-1] if orientation in (3, 4, 7, 8) else samples
 
 
-def _picture(
-    samples: np.ndarray, white: int | None, metadata: Metadata, bands: np.ndarray | None = None
-) -> Picture:
+def _picture(samples: np.ndarray, white: int | None, metadata: Metadata) -> Picture:
     """From stored samples, (H, W) or (H, W, 1 to 4)."""
     turn = metadata.pop(ORIENTATION, 1)
     samples = _upright(np.atleast_3d(samples), turn)
-    bands = _upright(bands, turn) if bands is not None and bands.size else None
+    samples = samples.astype(samples.dtype.newbyteorder("="), copy=False)
+    white = white or {"uint8": 255, "uint16": 65535}.get(samples.dtype.name)
     colour = samples[..., :3] if samples.shape[2] >= 3 else samples[..., 0]
-    low, high = (0, white) if white else _levels(colour)
-    # Enough precision that pixels left alone are written back as they were.
-    stretched = samples.dtype.kind == "f" and (low, high) != (0, 1)
-    precision = np.result_type(samples.dtype, np.float64 if stretched else np.float32)
-    pixels = colour.astype(precision, order="C")
-    pixels -= low
-    pixels /= high - low
-    alpha = None
-    if samples.shape[2] in (2, 4):
-        alpha = samples[..., -1].astype(precision) / (white or _levels(samples[..., -1])[1])
-    dtype = samples.dtype.newbyteorder("=")
-    measured = None if white or dtype in (np.uint8, np.uint16) else colour.astype(dtype, copy=False)
-    picture = Picture(pixels, dtype, (low, high), measured, alpha, bands, None, turn, metadata)
-    if (value := no_data_value(metadata)) is None:
-        return picture
-    if np.isnan(value):
-        return replace(picture, no_data=np.isnan(colour))
-    return replace(picture.ignoring(colour == value), no_data=colour == value)
+    alpha = Picture(samples[..., -1], white).pixels if samples.shape[2] in (2, 4) else None
+    return Picture(colour, white, alpha, turn, metadata)

@@ -3,7 +3,6 @@
 import io
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -13,12 +12,12 @@ from numpy.typing import ArrayLike
 from PIL import Image, PngImagePlugin
 
 from slicelib.files.atomic import replacing
-from slicelib.files.metadata import no_data_value, save_options
+from slicelib.files.metadata import NO_DATA, Options, save_options
 from slicelib.files.reading import Picture, read_picture, to_gray
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".pgm", ".ppm", ".pnm")
+SUFFIXES = ".png .jpg .jpeg .tif .tiff .bmp .webp .gif .pgm .ppm .pnm"
 _LONGEST_SIDE = {"WEBP": 16_383, "JPEG": 65_500, "GIF": 65_535}
-_PILLOW_OPTIONS: dict[str, dict[str, object]] = {
+_PILLOW_OPTIONS: dict[str, Options] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True, "method": 0, "quality": 25},  # the last two: effort
 }
@@ -46,61 +45,54 @@ def write_image(
         raise ValueError(f"image must have shape (H, W) or (H, W, 3), got {pixels.shape}")
     depth = pixels.dtype if pixels.dtype.kind == "u" else np.dtype(np.uint8)
     pixels = pixels / np.iinfo(depth).max if pixels.dtype.kind == "u" else pixels
-    source = read_picture(like) if like is not None else Picture(pixels, depth)
-    if (size := source.pixels.shape[:2]) != pixels.shape[:2]:
+    source = read_picture(like) if like is not None else Picture(np.zeros(pixels.shape, depth))
+    if (size := source.stored.shape[:2]) != pixels.shape[:2]:
         raise ValueError(f"like must have the image's size {pixels.shape[:2]}, got {size}")
-    # A profile for other channels is invalid in PNG, and ignored elsewhere.
-    if source.pixels.ndim != pixels.ndim and source.metadata.pop("icc_profile", None):
-        warnings.warn("like's colour profile is for other channels, and is left out", stacklevel=2)
-    no_data = source.no_data if source.pixels.ndim == pixels.ndim else None
-    if no_data is not None:  # but not where the caller has filled it in
-        no_data = no_data & np.isclose(pixels, source.pixels, atol=1e-6, equal_nan=True)
-    write_picture(path, replace(source, pixels=pixels, no_data=no_data))
+    if source.stored.ndim != pixels.ndim:
+        if source.metadata.pop("icc_profile", None):  # invalid in PNG, and ignored elsewhere
+            warnings.warn("like's profile is for other channels, and is left out", stacklevel=2)
+    elif (gaps := np.ma.getmask(source.stored)).any():  # unless the caller has filled them in
+        unchanged = np.isclose(pixels, np.asarray(source.pixels), atol=1e-6, equal_nan=True)
+        pixels = np.ma.array(pixels, mask=gaps & unchanged)
+    write_picture(path, pixels, source)
 
 
 def output_format(path: str | os.PathLike[str], shape: tuple[int, ...] = (1, 1)) -> str:
     """The format that a name asks for, if it can hold an image of this shape."""
     name, suffix = os.fspath(path), Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise ValueError(f"cannot write path {name!r}: its suffix must be {', '.join(SUFFIXES)}")
+    if suffix not in SUFFIXES.split():
+        raise ValueError(f"cannot write path {name!r}: its suffix must be {SUFFIXES}")
     kind = Image.registered_extensions()[suffix]
-    if max(shape[:2]) > _LONGEST_SIDE.get(kind, np.inf):
-        raise ValueError(
-            f"cannot write path {name!r}: {kind} allows {_LONGEST_SIDE[kind]} pixels a side, "
-            f"got {max(shape[:2])}"
-        )
+    if (side := max(shape[:2])) > (most := _LONGEST_SIDE.get(kind, np.inf)):
+        raise ValueError(f"cannot write {name!r}: {kind} allows {most} pixels a side, got {side}")
     return kind
 
 
-def write_picture(path: str | os.PathLike[str], picture: Picture) -> None:
-    """Write a picture as it was stored, and warn of what the format cannot hold."""
-    kind = output_format(path, picture.pixels.shape)
-    pixels, alpha, dtype, lost = picture.pixels, picture.alpha, picture.dtype, []
+def write_picture(path: str | os.PathLike[str], pixels: np.ndarray, like: Picture) -> None:
+    """Write pixels as `like` was stored, the masked ones as no data. Warn of what is lost."""
+    kind, alpha, dtype = output_format(path, pixels.shape), like.alpha, like.stored.dtype
+    options, lost = save_options(like.metadata, kind)
     if kind != "TIFF" and dtype != np.uint8:
         dtype = np.dtype(np.uint16 if kind in ("PNG", "PPM") else np.uint8)
-        lost += [f"{picture.dtype} samples"] * (dtype != picture.dtype)
+        lost += [f"{like.stored.dtype} samples"] * (dtype != like.stored.dtype)
     if alpha is not None and kind in ("JPEG", "PPM"):
         lost, alpha = lost + ["alpha"] * bool((alpha < 1).any()), None
-    lost += ["the extra band"] * (picture.bands is not None and kind != "TIFF")
-    options, dropped = save_options(picture.metadata, kind)
-    lost += dict.fromkeys(dropped)
     if kind == "WEBP" and pixels.ndim == 2 and options.pop("icc_profile", None):
         lost += ["a gray colour profile"]  # WebP is always RGB
-    if picture.no_data is not None:
-        pixels = np.where(picture.no_data & np.isnan(pixels), 0, pixels)
+    gaps = np.ma.getmask(pixels)
+    pixels = np.where(gaps & np.isnan(np.asarray(pixels)), 0, pixels) if gaps.any() else pixels
     if pixels.ndim == 3 and Path(path).suffix.lower() == ".pgm":
         lost, pixels = [*lost, "colour"], to_gray(pixels.astype(float))
 
     full_range = dtype in (np.uint8, np.uint16)
-    samples = _samples(pixels, dtype, (0, np.iinfo(dtype).max) if full_range else picture.levels)
-    if (
-        kind == "TIFF"
-        and picture.no_data is not None
-        and (value := no_data_value(picture.metadata)) is not None
-    ):
-        if dtype.kind != "f" and (clash := samples == value).any():  # data must stay data
-            samples[clash] = value - 1 if value > 0 else value + 1
-        samples[picture.no_data] = value if picture.no_data.any() else 0
+    samples = _samples(pixels, dtype, (0, np.iinfo(dtype).max) if full_range else like.levels)
+    if not full_range and pixels.shape == like.stored.shape:  # undo the rounding of the scaling
+        np.copyto(samples, like.stored, where=np.equal(pixels, np.asarray(like.pixels)))
+    if kind == "TIFF" and isinstance(declared := like.metadata.get(NO_DATA), str):
+        value = np.array(float(declared))
+        if dtype.kind != "f":  # what is data must not turn into no data
+            samples[samples == value] = value - 1 if value > 0 else value + 1
+        samples[gaps] = value
     if alpha is not None:
         opaque = 1 if dtype.kind == "f" else np.iinfo(dtype).max
         samples = np.dstack([samples, _samples(alpha, dtype, (0, opaque))])
@@ -108,7 +100,7 @@ def write_picture(path: str | os.PathLike[str], picture: Picture) -> None:
         data, changed = _encode_gif(samples, options.get("comment"))
         lost += changed
     elif kind == "TIFF":
-        data = _encode_tiff(samples, picture.bands, options)
+        data = _encode_tiff(samples, options)
     else:
         data = _encode(samples, kind, options)
     with replacing(path) as temporary:
@@ -118,7 +110,7 @@ def write_picture(path: str | os.PathLike[str], picture: Picture) -> None:
 
 
 def _samples(pixels: np.ndarray, dtype: np.dtype, levels: tuple[float, float]) -> np.ndarray:
-    values = pixels.astype(np.result_type(pixels, dtype, np.float32))
+    values = np.array(pixels, np.result_type(pixels, dtype, np.float32))
     values *= levels[1] - levels[0]
     values += levels[0]
     if dtype.kind != "f":
@@ -128,7 +120,7 @@ def _samples(pixels: np.ndarray, dtype: np.dtype, levels: tuple[float, float]) -
     return values.astype(dtype, order="C")
 
 
-def _encode(samples: np.ndarray, kind: str, options: dict[str, object]) -> bytes:
+def _encode(samples: np.ndarray, kind: str, options: Options) -> bytes:
     height, width, channels = np.atleast_3d(samples).shape
     buffer = io.BytesIO()
     if kind == "PNG":  # Pillow cannot write 16-bit colour, and imagecodecs no metadata
@@ -148,28 +140,25 @@ def _encode(samples: np.ndarray, kind: str, options: dict[str, object]) -> bytes
     return buffer.getvalue()
 
 
-def _encode_tiff(
-    samples: np.ndarray, bands: np.ndarray | None, options: dict[str, object]
-) -> bytes:
+def _encode_tiff(samples: np.ndarray, options: Options) -> bytes:
     """tifffile writes any samples. It copies the tags from a one-pixel file that Pillow writes."""
     channels = np.atleast_3d(samples).shape[2]
     extra = ["unassalpha"] * (channels in (2, 4))
-    if bands is not None:
+    if isinstance(bands := options.get("bands"), np.ndarray):
         samples, extra = np.dstack([samples, bands]), extra + ["unspecified"] * bands.shape[2]
     Image.new("L", (1, 1)).save(tagged := io.BytesIO(), "TIFF", **options)
-    with tifffile.TiffFile(tagged, offset=0) as tiff:
-        page, buffer = tiff.pages.first, io.BytesIO()
-        tifffile.imwrite(
-            buffer,
-            samples,
-            photometric="rgb" if channels > 2 else "minisblack",
-            extrasamples=extra or None,
-            compression="zlib",
-            resolution=page.resolution if 282 in page.tags else None,
-            resolutionunit=page.resolutionunit if 282 in page.tags else None,
-            extratags=[t.astuple() for t in page.tags if t.code not in tifffile.TIFF.TAG_FILTERED],
-            metadata=None,
-        )
+    page = tifffile.TiffFile(tagged, offset=0).pages.first
+    tifffile.imwrite(
+        buffer := io.BytesIO(),
+        samples,
+        photometric="rgb" if channels > 2 else "minisblack",
+        extrasamples=extra or None,
+        compression="zlib",
+        resolution=page.resolution,
+        resolutionunit=page.resolutionunit if 282 in page.tags else "none",
+        extratags=[t.astuple() for t in page.tags if t.code not in tifffile.TIFF.TAG_FILTERED],
+        metadata=None,
+    )
     return buffer.getvalue()
 
 
