@@ -26,10 +26,9 @@ def inpaint(args: Namespace) -> None:
     masks = image_files(args.mask)
 
     def fill(path: Path, picture: Picture, axis: int | None, verbose: bool) -> _Result:
-        found = masks
-        if args.mask.is_dir():
-            name = path.relative_to(args.image if args.image.is_dir() else path.parent)
-            found = [m for m in masks if m.with_suffix("") == (args.mask / name).with_suffix("")]
+        name = path.relative_to(args.image if args.image.is_dir() else path.parent)
+        stem = (args.mask / name).with_suffix("")
+        found = [m for m in masks if m.with_suffix("") == stem or not args.mask.is_dir()]
         if len(found) != 1:
             raise ValueError(f"--mask must hold one file named like {path}, got {len(found)}")
         mask = read_mask(found[0], picture, args.invert_mask)
@@ -73,7 +72,6 @@ def _for_each(args: Namespace, outputs: list[Path], work: _Work, *other_inputs: 
                 raise ValueError(f"the output must be outside the folder {source}, got {output}")
             if output.is_file() or output.suffix.lower() in SUFFIXES.split():
                 raise ValueError(f"the output must be a folder, as {source} is; got {output}")
-            output.mkdir(exist_ok=True)
         for path in jobs:
             name = path.relative_to(source)
             name = name if name.suffix.lower() in SUFFIXES.split() else Path(f"{name}.png")

@@ -22,14 +22,14 @@ def read_mask(path: Path, photo: Picture, invert: bool = False) -> np.ndarray:
     if hint and (turns <= {1, 2, 3, 4} or len(pixels) == pixels.shape[1]):
         warnings.warn(f"{name} may mark the wrong place of the image{hint}", stacklevel=2)
 
-    # A painted copy shares any transparent background with the image.
-    same_alpha = mask.alpha is photo.alpha or np.array_equal(mask.alpha, photo.alpha)
-    clear = mask.alpha is not None and (mask.alpha < 0.5).any()
-    paint = _paint(pixels, np.asarray(photo.pixels), name) if same_alpha or not clear else None
-    if paint is not None and (paint.any() or not clear):
+    alpha, own_alpha = (np.ones(1) if p.alpha is None else p.alpha for p in (mask, photo))
+    clear = alpha < 0.5
+    erased = clear.any() and (alpha != own_alpha).any()  # not just the image's own background
+    paint = None if erased else _paint(pixels, np.asarray(photo.pixels), name)
+    if paint is not None and (paint.any() or not clear.any()):
         rule, missing = "what differs from the image", paint != invert
-    elif clear:
-        rule, missing = "transparent", _marks(mask.alpha, jpeg) if invert else mask.alpha < 0.5
+    elif clear.any():
+        rule, missing = "transparent", _marks(alpha, jpeg) if invert else clear
     elif invert and to_gray(pixels).max() > 0.5:
         rule, missing = "white", _marks(1 - pixels, jpeg)
     else:
@@ -40,7 +40,8 @@ def read_mask(path: Path, photo: Picture, invert: bool = False) -> np.ndarray:
     if missing.all():
         raise ValueError(f"no pixel is known, as {report}")
     # Scattered samples can be restored even if most are missing, but large solid areas cannot.
-    if not 0 < missing.mean() < 0.9 or ndimage.minimum_filter(missing, 3).mean() > 0.5:
+    solid = missing if rule == "transparent" else ndimage.minimum_filter(missing, 3)
+    if not 0 < missing.mean() < 0.9 or solid.mean() > 0.5:
         warnings.warn(report, stacklevel=2)
     return missing
 
@@ -54,13 +55,13 @@ def _marks(pixels: np.ndarray, jpeg: bool) -> np.ndarray:
     if peak < 1 / 8:  # too dark for paint: labels such as 0, 1, 2
         return level > black
     level = (level - black) / (peak - black)
+    sure = max(to_gray(pixels).max() / peak / 2, 1 / 4)  # JPEG dims thin red or blue marks
     if (level > 1 / 512).mean() > 0.5:  # the ground is uneven, or too small to measure its noise
-        return level >= 0.5
+        return level >= sure
     # A brush's rim rises steadily toward its stroke. Noise has faint peaks, and JPEG also ridges.
     neighbours = ndimage.maximum_filter(level, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]])
     peaks = level[(neighbours <= level if jpeg else neighbours < level) & (level < 1 / 4)]
-    most = max(to_gray(pixels).max() / 2, 1 / 4)  # JPEG dims small marks of a dark colour
-    return level > np.clip(4 * peaks.max(initial=0), 1 / 512, most)
+    return level > np.clip(4 * peaks.max(initial=0), 1 / 512, sure)
 
 
 def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | None:
@@ -69,7 +70,7 @@ def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | Non
     # A plain mask has hardly any shades but black, white and that of its ground.
     shade = np.minimum(np.minimum(gray, 1 - gray), np.abs(gray - np.median(gray)))
     shaded = shade > 0.02
-    if not shaded.any() or (gray.max() > 0.95 and not (shaded & (gray > 0.5)).any()):
+    if not shaded.any() or (gray.max() > 0.95 and gray[shaded].max() <= 0.5):
         return None
     change = np.abs(np.atleast_3d(pixels) - np.atleast_3d(np.nan_to_num(photo))).max(axis=-1)
     if np.median(change) < 0.05 and (change < shade / 3)[shaded].mean() > 0.5:
@@ -77,10 +78,7 @@ def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | Non
         certain = change > min(0.01 + 15 * noise, 0.3)
         return ndimage.binary_propagation(certain, mask=change > 0.01 + 2 * noise)
     if shaded.mean() > 0.5 and (np.abs(gray - 0.5) < 0.1).mean() > 0.02:
-        raise ValueError(
-            f"{name} looks like a photograph, but is no copy of the image. "
-            "Paint on an unchanged copy, or paint the damage white on black"
-        )
+        raise ValueError(f"{name} is a photograph, but no copy of the image; paint white on black")
     return None
 
 

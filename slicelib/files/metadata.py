@@ -54,6 +54,7 @@ def read_metadata(file: BinaryIO, image: Image.Image | tifffile.TiffPage) -> Met
             found |= _tiff_metadata(image)
             exif.endian, exif.bigtiff = image.parent.byteorder, image.parent.is_bigtiff
             exif.load_from_fp(file, image.offset)
+            found["unreadable tags"] = not exif  # as in a big-endian BigTIFF
         found = _tags(exif) | found
     except Exception:  # Pillow fails on damaged EXIF in many ways, and the pixels are sound
         found["unreadable tags"] = True
@@ -74,19 +75,16 @@ def _tiff_metadata(page: tifffile.TiffPage) -> Metadata:
     known = {*_KIND_OF, 34675}  # the profile
     found: Metadata = {t.name: True for t in page.tags if t.code > 2**15 and t.code not in known}
     found |= {"icc_profile": page.iccprofile, "xmp": page.tags.valueof(700)}
-    found |= {ORIENTATION: page.tags.valueof(ORIENTATION), NO_DATA: page.tags.valueof(NO_DATA)}
+    found |= {code: page.tags.valueof(code) for code in (ORIENTATION, NO_DATA)}
     found["the thumbnail or mask page"] = len(page.parent.pages) > 1
     if page.is_imagej or page.is_ome or page.is_shaped:  # a layout, which fits no other format
         found |= {270: None, "description": not page.is_shaped and page.description.encode()}
-    if page.resolution == (1, 1):  # how tifffile says that there is none
-        found |= dict.fromkeys((282, 283, 296))
-    return found
+    unknown = page.resolution == (1, 1)  # tifffile's way to say so
+    return found | dict.fromkeys([282, 283, 296] if unknown else [])
 
 
 def _tags(exif: Image.Exif) -> Metadata:
     """The tags that describe the picture rather than its storage."""
-    if exif.bigtiff and not exif:
-        raise ValueError("Pillow finds no tags in a big-endian BigTIFF")
     tags = {k: exif.get_ifd(k) if k in (34665, 34853) else exif[k] for k in exif if k in _KIND_OF}
     if 40965 in tags.get(34665, ()):  # where Adobe RGB is declared
         tags[34665][40965] = exif.get_ifd(40965)
@@ -100,21 +98,20 @@ def _tags(exif: Image.Exif) -> Metadata:
 
 def save_options(metadata: Metadata, kind: str) -> tuple[Options, list[str]]:
     """The options for Pillow to save a format with, and the names of what it cannot hold."""
-    options: Options = {}
-    exif, chunks, lost = Image.Exif(), PngImagePlugin.PngInfo(), []
+    options, exif, chunks, lost = Options(), Image.Exif(), PngImagePlugin.PngInfo(), []
     for key, value in metadata.items():
         name, formats = _KIND_OF.get(key, (str(key), ""))
         if kind not in formats:
             lost.append(name)
         elif isinstance(key, int):
             exif[key] = value
-        elif isinstance(key, bytes):
+        elif isinstance(key, bytes) and isinstance(value, bytes):
             chunks.add(key, value)
         elif isinstance(value, dict):
             for keyword, text in value.items():
                 chunks.add_text(keyword, text)
         else:
-            options[key] = value
+            options[str(key)] = value
     if isinstance(xmp := options.get("xmp"), bytes):
         chunks.add_itxt("XML:com.adobe.xmp", xmp)
         exif.update({700: xmp} if kind == "TIFF" else {})
@@ -122,7 +119,7 @@ def save_options(metadata: Metadata, kind: str) -> tuple[Options, list[str]]:
     dpi = [per_inch * float(exif.get(tag, 0)) for tag in (282, 283)]
     if kind != "TIFF" and all(1 <= value < 2**16 for value in dpi):
         options["dpi"] = dpi
-    options |= {"exif": exif.tobytes() if exif else b"", "pnginfo": chunks}
+    options |= {"exif": exif if kind == "TIFF" else exif.tobytes() * bool(exif), "pnginfo": chunks}
     for key in ("exif", "xmp", "comment"):
         if kind == "JPEG" and isinstance(value := options.get(key), bytes) and len(value) > 65_500:
             lost.append(f"{key.upper()} of more than 64 kB")

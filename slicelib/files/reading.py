@@ -39,8 +39,15 @@ class Picture:
 
     @cached_property
     def levels(self) -> tuple[float, float]:
-        """The stored values that become 0 and 1."""
-        return (0, self.white) if self.white else _levels(np.ma.compressed(self.stored))
+        """The stored values that become 0 and 1: a guess, if the file does not state its white."""
+        if self.white:
+            return 0, self.white
+        finite = np.ma.masked_invalid(self.stored).compressed()
+        low, high = finite.min(initial=0).item(), finite.max(initial=1).item()
+        if finite.dtype == np.int32 and low == 0 and 255 < high <= 65535:
+            return 0, 65535  # how Pillow's mode "I" saves 16 bits
+        full_depth = finite.dtype == np.uint32 and high >= 2**24  # a picture, not counts
+        return low, 2**32 - 1 if full_depth else high
 
     @cached_property
     def pixels(self) -> np.ndarray:
@@ -110,16 +117,14 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
 
 def _check_header(height: int, width: int, pages: int = 1) -> None:
     if not 0 < height * width <= MAX_PIXELS:
-        raise NotImplementedError(
-            f"it has {width}x{height} pixels; allowed are 1 to {MAX_PIXELS:,}"
-        )
+        raise NotImplementedError(f"it has {width}x{height} pixels, not 1 to {MAX_PIXELS:,}")
     if pages > 1:
         raise NotImplementedError(f"it has {pages} pages or frames; only a single image is allowed")
 
 
 def _read_jpeg_xl(path: Path) -> Picture:
     samples = np.atleast_3d(imagecodecs.jpegxl_decode(path.read_bytes()))
-    _check_header(*samples.shape[:2], len(samples) if samples[0, 0].size > 4 else 1)
+    _check_header(len(samples), samples.shape[1], len(samples) if samples[0, 0].size > 4 else 1)
     if samples.dtype == np.uint16 and samples.max() < 2**14:  # the decoder does not tell the depth
         raise NotImplementedError(f"it seems to be a JPEG XL of 9 to 14 bits; {_CONVERT}")
     return _picture(samples, None, {"any profile or metadata of the JPEG XL": True})
@@ -224,7 +229,7 @@ def _read_tiff(path: Path) -> Picture:
             colour = colour / np.where(alpha > 0, alpha / (white or 1), 1)
             colour = (colour.round().clip(0, white) if white else colour).astype(samples.dtype)
         if space == "MINISWHITE":
-            colour = (white or _levels(colour)[1]) - colour
+            colour = Picture(colour, white).levels[1] - colour
         elif space == "SEPARATED":
             colour = _cmyk_to_rgb(colour, metadata.pop("icc_profile", None))
         elif space == "PALETTE" and page.colormap is not None:
@@ -235,9 +240,9 @@ def _read_tiff(path: Path) -> Picture:
             colour, metadata["icc_profile"] = np.asarray(image.convert("RGB")), None
         merged = np.concatenate([colour, alpha], axis=-1, dtype=colour.dtype)
         if isinstance(no_data := metadata.get(NO_DATA), str):
-            raw = samples[..., : min(n_colours, 3)]
-            merged = np.ma.array(merged, mask=False)
-            merged.mask[..., : colour.shape[2]] = (raw == float(no_data)) | np.isnan(raw)
+            raw, gaps = samples[..., : min(n_colours, 3)], np.zeros(merged.shape, bool)
+            gaps[..., : colour.shape[2]] = (raw == float(no_data.replace(",", "."))) | np.isnan(raw)
+            merged = np.ma.array(merged, mask=gaps)
         if not is_alpha.all():  # such as infrared
             metadata["bands"] = _upright(extra[..., ~is_alpha], metadata.get(ORIENTATION))
         return _picture(merged, white, metadata)
@@ -259,17 +264,6 @@ def _cmyk_to_rgb(inks: np.ndarray, profile: object) -> np.ndarray:
     else:
         rgb = (white - inks[..., :3]) * (1 - inks[..., 3:] / np.float32(white))
     return (rgb.round() if white > 1 else rgb).astype(inks.dtype)
-
-
-def _levels(samples: np.ndarray) -> tuple[float, float]:
-    """The stored values of black and white, for a file that does not state them."""
-    finite = samples[np.isfinite(samples)]
-    low, high = finite.min(initial=0).item(), finite.max(initial=1).item()
-    if samples.dtype == np.int32 and low == 0 and 255 < high <= 65535:
-        return 0, 65535  # how Pillow's mode "I" saves 16 bits
-    if samples.dtype == np.uint32 and high >= 2**24:
-        return 0, 2**32 - 1  # a picture at full depth, not counts
-    return low, high
 
 
 def _upright(samples: np.ndarray, orientation: object) -> np.ndarray:

@@ -71,14 +71,14 @@ def output_format(path: str | os.PathLike[str], shape: tuple[int, ...] = (1, 1))
 def write_picture(path: str | os.PathLike[str], pixels: np.ndarray, like: Picture) -> None:
     """Write pixels as `like` was stored, the masked ones as no data. Warn of what is lost."""
     kind, alpha, dtype = output_format(path, pixels.shape), like.alpha, like.stored.dtype
-    options, lost = save_options(like.metadata, kind)
+    (options, dropped), lost = save_options(like.metadata, kind), []
     if kind != "TIFF" and dtype != np.uint8:
         dtype = np.dtype(np.uint16 if kind in ("PNG", "PPM") else np.uint8)
         lost += [f"{like.stored.dtype} samples"] * (dtype != like.stored.dtype)
     if alpha is not None and kind in ("JPEG", "PPM"):
         lost, alpha = lost + ["alpha"] * bool((alpha < 1).any()), None
-    if kind == "WEBP" and pixels.ndim == 2 and options.pop("icc_profile", None):
-        lost += ["a gray colour profile"]  # WebP is always RGB
+    unfit = kind == "WEBP" and pixels.ndim == 2 and options.pop("icc_profile", None)  # always RGB
+    lost += dropped + ["the gray colour profile"] * bool(unfit)
     gaps = np.ma.getmask(pixels)
     pixels = np.where(gaps & np.isnan(np.asarray(pixels)), 0, pixels) if gaps.any() else pixels
     if pixels.ndim == 3 and Path(path).suffix.lower() == ".pgm":
@@ -89,22 +89,20 @@ def write_picture(path: str | os.PathLike[str], pixels: np.ndarray, like: Pictur
     if not full_range and pixels.shape == like.stored.shape:  # undo the rounding of the scaling
         np.copyto(samples, like.stored, where=np.equal(pixels, np.asarray(like.pixels)))
     if kind == "TIFF" and isinstance(declared := like.metadata.get(NO_DATA), str):
-        value = np.array(float(declared))
+        value = np.array(float(declared.replace(",", ".")))
         if dtype.kind != "f":  # what is data must not turn into no data
             samples[samples == value] = value - 1 if value > 0 else value + 1
         samples[gaps] = value
     if alpha is not None:
         opaque = 1 if dtype.kind == "f" else np.iinfo(dtype).max
         samples = np.dstack([samples, _samples(alpha, dtype, (0, opaque))])
-    if kind == "GIF":
-        data, changed = _encode_gif(samples, options.get("comment"))
-        lost += changed
-    elif kind == "TIFF":
-        data = _encode_tiff(samples, options)
-    else:
-        data = _encode(samples, kind, options)
     with replacing(path) as temporary:
-        temporary.write_bytes(data)
+        if kind == "GIF":
+            lost += _save_gif(temporary, samples, options)
+        elif kind == "TIFF":
+            _save_tiff(temporary, samples, options)
+        else:
+            _save(temporary, samples, kind, options)
     if lost:
         warnings.warn(f"{os.fspath(path)!r} cannot hold {' or '.join(lost)}", stacklevel=3)
 
@@ -120,27 +118,24 @@ def _samples(pixels: np.ndarray, dtype: np.dtype, levels: tuple[float, float]) -
     return values.astype(dtype, order="C")
 
 
-def _encode(samples: np.ndarray, kind: str, options: Options) -> bytes:
+def _save(path: Path, samples: np.ndarray, kind: str, options: Options) -> None:
     height, width, channels = np.atleast_3d(samples).shape
-    buffer = io.BytesIO()
     if kind == "PNG":  # Pillow cannot write 16-bit colour, and imagecodecs no metadata
-        data = bytes(imagecodecs.png_encode(samples, level=3))  # a third of level 6's time
+        data, chunks = bytes(imagecodecs.png_encode(samples, level=3)), io.BytesIO()
         for name, body, _ in PngImagePlugin.getchunks(Image.new("L", (1, 1)), **options):
             if name not in (b"IHDR", b"IDAT", b"IEND"):
-                PngImagePlugin.putchunk(buffer, name, body)
-        return data[:33] + buffer.getvalue() + data[33:]  # after the signature and the header
-    if kind == "PPM":
+                PngImagePlugin.putchunk(chunks, name, body)
+        path.write_bytes(data[:33] + chunks.getvalue() + data[33:])  # after signature and header
+    elif kind == "PPM":
         header = f"P{5 if channels == 1 else 6}\n{width} {height}\n{np.iinfo(samples.dtype).max}\n"
-        return header.encode() + samples.astype(samples.dtype.newbyteorder(">")).tobytes()
-    if kind == "BMP" and channels in (2, 4):  # Pillow's header would not declare the alpha
-        return bytes(imagecodecs.bmp_encode(np.array(Image.fromarray(samples).convert("RGBA"))))
-    image = Image.fromarray(samples)
-    image = image.convert("RGBA") if channels == 2 else image
-    image.save(buffer, kind, **options, **_PILLOW_OPTIONS.get(kind, {}))
-    return buffer.getvalue()
+        path.write_bytes(header.encode() + samples.astype(f">u{samples.itemsize}").tobytes())
+    elif kind == "BMP" and channels in (2, 4):  # Pillow's header would not declare the alpha
+        path.write_bytes(imagecodecs.bmp_encode(np.array(Image.fromarray(samples).convert("RGBA"))))
+    else:
+        Image.fromarray(samples).save(path, kind, **options, **_PILLOW_OPTIONS.get(kind, {}))
 
 
-def _encode_tiff(samples: np.ndarray, options: Options) -> bytes:
+def _save_tiff(path: Path, samples: np.ndarray, options: Options) -> None:
     """tifffile writes any samples. It copies the tags from a one-pixel file that Pillow writes."""
     channels = np.atleast_3d(samples).shape[2]
     extra = ["unassalpha"] * (channels in (2, 4))
@@ -149,7 +144,7 @@ def _encode_tiff(samples: np.ndarray, options: Options) -> bytes:
     Image.new("L", (1, 1)).save(tagged := io.BytesIO(), "TIFF", **options)
     page = tifffile.TiffFile(tagged, offset=0).pages.first
     tifffile.imwrite(
-        buffer := io.BytesIO(),
+        path,
         samples,
         photometric="rgb" if channels > 2 else "minisblack",
         extrasamples=extra or None,
@@ -159,11 +154,10 @@ def _encode_tiff(samples: np.ndarray, options: Options) -> bytes:
         extratags=[t.astuple() for t in page.tags if t.code not in tifffile.TIFF.TAG_FILTERED],
         metadata=None,
     )
-    return buffer.getvalue()
 
 
-def _encode_gif(samples: np.ndarray, comment: object) -> tuple[bytes, list[str]]:
-    """The file, and what it lacks. Given alpha, Pillow would merge even a few colours."""
+def _save_gif(path: Path, samples: np.ndarray, options: Options) -> list[str]:
+    """Return what the file lacks. Given alpha, Pillow would merge even a few colours."""
     rgba = np.array(Image.fromarray(samples).convert("RGBA"))
     rgb, alpha = rgba[..., :3], rgba[..., 3]
     clear = alpha < 128
@@ -175,5 +169,5 @@ def _encode_gif(samples: np.ndarray, comment: object) -> tuple[bytes, list[str]]
         image.putpalette(bytes(image.getpalette() or ()).ljust(768, b"\0"))
         image.paste(255, mask=Image.fromarray(clear))
         image.info["transparency"] = 255
-    image.save(buffer := io.BytesIO(), "GIF", comment=comment)
-    return buffer.getvalue(), lost
+    image.save(path, "GIF", comment=options.get("comment"))
+    return lost

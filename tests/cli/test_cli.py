@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ from skimage import data
 
 import slicelib as sl
 from slicelib.cli import learn as streaming
-from slicelib.cli import main
+from slicelib.cli import main, pictures
 
 PHOTO = data.chelsea()[100:132, 150:190]
 HOLES = np.random.default_rng(0).permutation(32 * 40).reshape(32, 40) < 320
@@ -214,19 +215,93 @@ def test_inpaint_never_reads_a_no_data_value(run, no_data):
     assert_array_equal(pixels("out.png")[~HOLES], PHOTO[~HOLES, 0] * np.uint16(257))
 
 
+@pytest.mark.parametrize(
+    "command", ["enhance -o a.tif", "separate --cartoon a.tif --texture b.tif"]
+)
+@pytest.mark.parametrize(
+    "dtype, values",
+    [("i2", (-32768, 32767)), ("u2", (0, 65535)), ("f4", (np.nan, -3.4028235e38, -9999))],
+)
+def test_no_data_stays_and_has_no_say(run, command, dtype, values):
+    gaps, results = np.zeros((32, 40), bool), []
+    gaps[-8:, -12:] = True
+    heights = PHOTO[..., 1].astype(dtype) * 100 + 1000
+    for value in values:
+        samples = np.where(gaps, np.array(value, dtype), heights)
+        tifffile.imwrite("in.tif", samples, extratags=[(42113, "s", 0, str(value))])
+        assert run(f"{command} in.tif").err == ""
+        with tifffile.TiffFile("b.tif" if "b.tif" in command else "a.tif") as tiff:
+            assert tiff.pages[0].tags[42113].value == str(value)
+            assert_array_equal(tiff.asarray()[gaps], samples[gaps], strict=True)
+        results.append(tifffile.imread("a.tif")[~gaps])
+    assert (results[0] != heights[~gaps]).mean() > 0.5
+    assert_allclose(results[0], results[-1], atol=1, equal_nan=False)
+
+
+def test_inpaint_fills_no_data_only_under_the_mask(run):
+    heights, gaps = PHOTO[..., 1].astype("i2"), np.zeros((32, 40), bool)
+    gaps[:, :10] = True
+    tifffile.imwrite("in.tif", np.where(gaps, -9999, heights), extratags=[(42113, "s", 0, "-9999")])
+    run("inpaint in.tif --mask mask.png -o out.tif --adapt no")
+    out = tifffile.imread("out.tif")
+    assert_array_equal(out == -9999, gaps & ~HOLES)
+    assert np.abs(out - heights)[HOLES & ~gaps].mean() < 10
+
+
+def test_grow_widens_the_mask_by_a_disc(run):
+    dot, (rows, columns) = np.zeros((32, 40), bool), np.indices((32, 40))
+    dot[15, 20], disc = True, np.hypot(rows - 15, columns - 20) <= 3
+    Image.fromarray(dot).save("dot.png")
+    Image.fromarray(np.where(disc[..., None], np.uint8(255), PHOTO)).save("spot.png")
+    assert "filled 29 " in run("inpaint spot.png --mask dot.png --grow 3 -o out.png --adapt no").out
+    assert_array_equal((pixels("out.png") != pixels("spot.png")).any(axis=-1), disc)
+
+
+def test_a_doubtful_mask_is_reported_before_the_work(run, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sl, "inpaint", interrupted)
+    Image.fromarray(np.dstack([HOLES * np.uint8(255)] * 4)).save("layer.png")
+    assert "--invert-mask" in run("inpaint photo.png --mask layer.png -o out.png", 130).err
+
+
+def test_an_empty_mask_changes_nothing_and_says_so(run):
+    Image.new("L", (40, 32)).save("black.png")
+    assert "0.0%" in run("inpaint photo.png --mask black.png --grow 2 -o out.png").err
+    assert_array_equal(pixels("out.png"), PHOTO)
+
+
+def test_erased_holes_become_opaque_with_a_separate_mask(run):
+    Image.fromarray(np.dstack([PHOTO, ~HOLES * np.uint8(255)])).save("erased.png")
+    run("inpaint erased.png --mask mask.png -o out.png --adapt no")
+    assert pixels("out.png")[..., 3].min() == 255
+
+
+@pytest.mark.parametrize("source", ["photos -o out", "photo.png -o out.png"])
+def test_a_terminal_shows_one_labelled_bar(run, monkeypatch, source):
+    monkeypatch.setattr(pictures, "on_terminal", lambda: True)
+    shown = run(f"enhance {source}").err
+    labels = {bar.split(":")[0] for bar in re.split("[\r\n]", shown) if bar.strip()}
+    assert len(labels) == 1 and labels.pop().lower().startswith("enhanc")
+
+
 def test_sidecar_files_do_not_fail_a_folder(run, folder):
     for name in ("Thumbs.db", "desktop.ini", "a.xmp", "B.AAE"):
         (folder / "photos" / name).write_text("not an image")
     assert run("enhance photos -o out --gain 1").out.count("wrote") == 4
 
 
-def test_separate_equals_the_library(run):
+@pytest.mark.parametrize("flag, method", [("", "pooled"), ("--method slice", "slice")])
+def test_separate_and_enhance_equal_the_library(run, flag, method):
     image = (PHOTO[:24, :24, 0] / 255).astype("f4")
     tifffile.imwrite("float.tif", image)
-    run("separate float.tif --cartoon c.tif --texture t.tif")
-    parts = sl.separate(image)
+    run(f"separate float.tif --cartoon c.tif --texture t.tif {flag}")
+    parts = sl.separate(image, method=method)
     assert_allclose(tifffile.imread("c.tif"), parts.cartoon, atol=1e-6)
     assert_allclose(tifffile.imread("t.tif") - 0.5, parts.texture, atol=1e-6)
+    run(f"enhance float.tif -o e.tif {flag}")
+    assert_allclose(tifffile.imread("e.tif"), sl.enhance(image, method=method), atol=1e-6)
 
 
 def test_enhance_turns_the_image_upright_and_keeps_its_profile(run):
@@ -234,7 +309,7 @@ def test_enhance_turns_the_image_upright_and_keeps_its_profile(run):
     exif[274] = 6
     Image.fromarray(PHOTO[:20, :24]).save("phone.png", exif=exif, icc_profile=profile)
     run("enhance phone.png -o out.webp --gain 3")
-    expected = sl.enhance(sl.read_image("phone.png"), gain=3, channel_axis=-1)
+    expected = sl.enhance(sl.read_image("phone.png"), gain=3, channel_axis=-1, method="pooled")
     with Image.open("out.webp") as out:
         assert out.size == (20, 24) and out.info["icc_profile"] == profile
         assert 274 not in out.getexif()
@@ -247,6 +322,8 @@ def test_enhance_turns_the_image_upright_and_keeps_its_profile(run):
         ("", "COMMAND"),
         ("enhance photo.png", "--output"),
         ("enhance photo.png -o old.png --gain nan", "--gain: must be a number"),
+        ("enhance photo.png -o old.png --method tv", "--method"),
+        ("inpaint photo.png --mask mask.png -o old.png --grow -1", "--grow"),
         ("enhance absent.png -o old.png", "absent.png: No such file"),
         ("enhance cut.png -o old.png", "cut.png': it is truncated"),
         ("enhance pages.tif -o old.png", "2 pages"),
@@ -286,6 +363,7 @@ def test_bad_input_gets_one_line_before_any_work(run, folder, monkeypatch, line,
     tifffile.imwrite("pages.tif", np.zeros((2, 8, 8), "u1"))
     before = contents(folder)
     usage = message.startswith(("COMMAND", "--output", "--gain", "--lam", "--n-atoms"))
+    usage |= message in ("--method", "--grow")
     printed = run(line, 2 if usage else 1)
     assert printed.err.count("\n") == 1 and message in printed.err
     assert contents(folder) == before

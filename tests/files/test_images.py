@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
 from slicelib.files.atomic import replacing
-from slicelib.files.reading import read_image, read_mask, read_picture
+from slicelib.files.reading import read_image, read_picture
 from slicelib.files.writing import write_image
 
 PHOTO = Image.open(str(files("skimage") / "data/astronaut.png")).resize((56, 40))
@@ -62,6 +62,8 @@ def path(tmp_path):
         ("TIFF", "RGB", {"compression": "jpeg", "quality": 100}, 5),
         ("TIFF", "YCbCr", {"compression": "tiff_lzw"}, 3),
         ("TIFF", "YCbCr", {}, 3),
+        ("TIFF", "YCbCr", {"compression": "jpeg", "quality": 100}, 6),
+        ("TIFF", "LAB", {}, 0),
     ],
 )
 def test_pillow_files(path, kind, mode, options, error):
@@ -215,27 +217,6 @@ def test_pillows_lower_limit_neither_applies_nor_changes(path, monkeypatch):
     assert read_image(path).shape == RGB.shape and Image.MAX_IMAGE_PIXELS == 10
 
 
-@pytest.mark.parametrize(
-    "samples, kind",
-    [
-        (HOLES, "PNG"),
-        (HOLES, "TIFF"),
-        (HOLES * np.uint8(255), "JPEG"),
-        (HOLES * np.uint8(1), "PNG"),
-        (HOLES * np.uint16(255), "PNG"),
-        (HOLES * np.float32(1), "TIFF"),
-        (HOLES[..., None] * np.uint8([255, 255, 255]), "JPEG"),
-        (HOLES[..., None] * np.uint8([255, 0, 0]), "BMP"),
-        (HOLES[..., None] * np.uint8([255, 255, 255, 0]) + np.uint8([0, 0, 0, 255]), "PNG"),
-        (np.dstack([RGB, ~HOLES * np.uint8(255)]), "PNG"),
-        (np.dstack([RGB, ~HOLES * np.uint8(255)]), "GIF"),
-    ],
-)
-def test_masks(path, samples, kind):
-    Image.fromarray(samples).save(path, kind)
-    assert_array_equal(read_mask(path), HOLES)
-
-
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
 @pytest.mark.parametrize(
     "suffix, dtype", [("png", "u1"), ("png", "u2"), ("TIF", "u2"), ("tif", "f4")]
@@ -265,7 +246,7 @@ def test_depth_alpha_and_profile_survive(tmp_path, channels, suffix, dtype):
 def test_measured_values_are_written_back_in_their_units(tmp_path, dtype):
     samples = (GRAY * 7.0 - 1000).astype(dtype)
     tifffile.imwrite(source := tmp_path / "ct.tif", samples)
-    write_image(tmp_path / "out.tif", read_picture(source).pixels, like=source)
+    write_image(tmp_path / "out.tif", read_image(source), like=source)
     assert_allclose(tifffile.imread(tmp_path / "out.tif"), samples, atol=1e-9, strict=True)
 
 
@@ -278,9 +259,11 @@ def test_every_format_is_written_and_clipped(tmp_path, suffix):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("suffix, alpha", [("bmp", ALPHA), ("gif", ~HOLES * np.uint8(255))])
+@pytest.mark.parametrize(
+    "suffix, alpha", [("bmp", ALPHA), ("webp", ALPHA), ("gif", ~HOLES * np.uint8(255))]
+)
 @pytest.mark.parametrize("colours", [[GRAY // 2], [GRAY // 2, GRAY // 4, 255 - GRAY // 2]])
-def test_bmp_and_gif_keep_alpha_and_visible_pixels(tmp_path, suffix, alpha, colours):
+def test_bmp_webp_and_gif_keep_alpha_and_visible_pixels(tmp_path, suffix, alpha, colours):
     image = Image.fromarray(np.dstack([*colours, alpha]))
     image.save(source := tmp_path / "in.png")
     write_image(out := tmp_path / f"out.{suffix}", read_image(source), like=source)
@@ -294,7 +277,7 @@ def test_a_gray_image_does_not_get_an_rgb_profile(tmp_path):
     PHOTO.save(source := tmp_path / "photo.jpg", icc_profile=SRGB)
     with pytest.warns(UserWarning, match="profile is for other channels"):
         write_image(tmp_path / "out.png", read_image(source, gray=True), like=source)
-    assert read_picture(tmp_path / "out.png").profile is None
+    assert b"iCCP" not in (tmp_path / "out.png").read_bytes()
 
 
 def test_what_a_gif_cannot_hold_is_named(tmp_path):
@@ -308,7 +291,8 @@ def test_what_a_format_cannot_hold_is_named(tmp_path):
     (source := tmp_path / "in.png").write_bytes(png16(DEEP, extra=profile))
     with pytest.warns(UserWarning, match="cannot hold uint16 samples or alpha$"):
         write_image(tmp_path / "out.jpg", RGB, like=source)
-    assert read_picture(tmp_path / "out.jpg").profile == SRGB
+    with Image.open(tmp_path / "out.jpg") as out:
+        assert out.info["icc_profile"] == SRGB
     with pytest.warns(UserWarning, match="cannot hold alpha or the colour profile or colour"):
         write_image(tmp_path / "out.pgm", RGB, like=source)
     assert (tmp_path / "out.pgm").read_bytes().startswith(b"P5\n56 40\n65535\n")
