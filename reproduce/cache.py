@@ -16,11 +16,12 @@ import platform
 import re
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from types import CodeType
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType
+from typing import Generic, TypeVar
 
 import joblib
 from threadpoolctl import threadpool_info
@@ -35,18 +36,27 @@ _PACKAGES = (Path(slicelib.__file__).parent, Path(__file__).parent)
 # These only launch, measure or present, so editing them keeps the cache.
 _BYSTANDERS = re.compile(
     r"slicelib/(__main__|plot)\.py"
-    r"|reproduce/(__main__|run|style)\.py"
-    r"|(slicelib/cli|reproduce/bench|reproduce/pipeline)/.*"
+    r"|reproduce/(__main__|run|style|verdicts)\.py"
+    r"|(slicelib/cli|reproduce/bench|reproduce/exhibits|reproduce/pipeline)/.*"
 )
 
-# How many steps this process has "computed" and "reused".
+# How many steps this process has "computed" and "reused", and how many of the latter came from
+# an "earlier" run.
 counts: Counter[str] = Counter()
 
 
-class Timed(NamedTuple):
-    """A step's value, the seconds it once took, and whether any of it came from the cache."""
+T = TypeVar("T")
 
-    value: Any
+
+@dataclass(frozen=True)
+class Timed(Generic[T]):
+    """A step's value, the seconds it took, and whether any of it is left from an earlier run.
+
+    The notebooks of one `python -m reproduce` command are one run: what the first has measured
+    is as fresh for the last.
+    """
+
+    value: T
     seconds: float
     cached: bool
 
@@ -56,40 +66,56 @@ class Timed(NamedTuple):
         return " (cached)" if self.cached else ""
 
 
-class cached:
+class cached(Generic[T]):
     """Decorate a step. ``step(...)`` gives its value, and ``step.timed(...)`` a `Timed`.
 
     Each call is stored as it ends, so an interrupted run resumes at the call that was cut.
     Pass a step the contents of a file, not its path.
     """
 
-    def __init__(self, step: Callable[..., Any]) -> None:
+    def __init__(self, step: Callable[..., T]) -> None:
         self.step = step
         functools.update_wrapper(self, step)
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, *args: object, **kwargs: object) -> T:
         return self.timed(*args, **kwargs).value
 
-    def timed(self, *args: Any, **kwargs: Any) -> Timed:
+    def __reduce__(self) -> str:
+        """Pickle by name, as a function is, so that another process imports the step."""
+        return self.step.__qualname__
+
+    def timed(self, *args: object, **kwargs: object) -> Timed[T]:
         call = inspect.signature(self.step).bind(*args, **kwargs)
         call.apply_defaults()
         key = joblib.hash([_describe(self.step), _describe(call.arguments), _environment()])
         path = _folder() / f"{key}.pkl"
+        this_run = os.environ.get("REPRODUCE_RUN")
         # A missing or damaged entry is computed again; unpickling damage can raise anything.
         with contextlib.suppress(Exception):
-            value, seconds = joblib.load(path)
-            counts["reused"] += 1
-            return Timed(value, seconds, cached=True)
+            value, seconds, its_run = joblib.load(path)
+            earlier = this_run is None or its_run != this_run
+            counts.update(reused=1, earlier=int(earlier))
+            return Timed(value, seconds, cached=earlier)
 
-        reused, start = counts["reused"], time.perf_counter()
+        before, start = counts["earlier"], time.perf_counter()
         value = self.step(*args, **kwargs)
         seconds = time.perf_counter() - start
         counts["computed"] += 1
+        earlier = counts["earlier"] > before
         # After an edit under a running kernel, nobody knows which version made the value.
         if source_digest() == _IMPORTED_SOURCE:
             with replacing(path) as temporary:
-                joblib.dump((value, seconds), temporary)
-        return Timed(value, seconds, cached=counts["reused"] > reused)
+                joblib.dump((value, seconds, None if earlier else this_run), temporary)
+        return Timed(value, seconds, cached=earlier)
+
+
+def each(step: Callable[..., T], calls: Iterable[tuple[object, ...]], n_jobs: int = 1) -> list[T]:
+    """``step(*call)`` for each call, in ``n_jobs`` processes. Not for steps that are timed.
+
+    With several processes, the step must be a function of a module, not of a notebook.
+    """
+    parallel = joblib.Parallel(n_jobs, batch_size=1, max_nbytes=None)
+    return parallel(joblib.delayed(step)(*call) for call in calls)
 
 
 def source_digest() -> str:
@@ -124,11 +150,11 @@ def _folder() -> Path:
     return folder
 
 
-def _environment() -> list[Any]:
+def _environment() -> list[object]:
     return [_IMPORTED_SOURCE, data.checksums("paper"), versions(), platform.node(), blas_threads()]
 
 
-def _describe(value: Any, callers: tuple[Any, ...] = ()) -> Any:
+def _describe(value: object, callers: tuple[object, ...] = ()) -> object:
     """Make a value hashable by content: a function becomes its text and all that it reads."""
     if isinstance(value, cached):
         value = value.step
@@ -158,7 +184,7 @@ def _describe(value: Any, callers: tuple[Any, ...] = ()) -> Any:
     return inspect.getsource(value), _instructions(value.__code__), _describe(inputs, callers)
 
 
-def _is_versioned(function: Callable[..., Any]) -> bool:
+def _is_versioned(function: FunctionType) -> bool:
     file = Path(function.__code__.co_filename)
     for package in _PACKAGES:
         if file.is_relative_to(package):
@@ -166,7 +192,7 @@ def _is_versioned(function: Callable[..., Any]) -> bool:
     return "site-packages" in file.parts
 
 
-def _instructions(code: CodeType) -> list[Any]:
+def _instructions(code: CodeType) -> list[object]:
     constants = [_instructions(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
     return [code.co_code, code.co_names, constants]
 

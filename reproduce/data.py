@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pooch
 from PIL import Image
+from scipy import ndimage
 
 SOURCES = ("open", "paper")
 
@@ -67,7 +68,7 @@ _TABLE2_FILES = {
     "Boat": "boat",
     "House": "house",
     "Lena": "Lena512",
-    "Peppers": "peppers256",
+    "Peppers": "peppers512",
     "C.man": "Cameraman256",
     "Couple": "couple",
     "Finger": "fingerprint",
@@ -76,8 +77,12 @@ _TABLE2_FILES = {
     "Montage": "montage",
 }
 
+# A folder of the paper's images may lack this file. Table 2 then takes BM3D's smaller Peppers.
+LARGE_PEPPERS, SMALL_PEPPERS = "standard/peppers512.png", "standard/peppers256.png"
+
 PAPER_CREDIT = (
-    "Fruit: Zeiler, Krishnan, Taylor and Fergus. Table 2's images: as distributed with BM3D. "
+    "Fruit: Zeiler, Krishnan, Taylor and Fergus. Table 2's images: as distributed with BM3D, and "
+    "the Peppers of the ECE 533 set. "
     "Sakura and the Barbara crop: Ono, Miyata and Yamada."
 )
 
@@ -112,12 +117,34 @@ def tuning_images() -> dict[str, np.ndarray]:
 
 
 def inpainting_images(source: str) -> dict[str, np.ndarray]:
-    """Table 2's images in its order, or the open test photographs. The first has stripes."""
+    """Table 2's images in its order, or the open test photographs."""
+    if not _is_paper(source):
+        return {name: photograph(name) for name in TEST}
+    paths = {name: paper_file(f"standard/{file}.png") for name, file in _TABLE2_FILES.items()}
+    if not paths["Peppers"].is_file():
+        paths["Peppers"] = paper_file(SMALL_PEPPERS)
+    return {name: _read(path) for name, path in paths.items()}
+
+
+def other_copies(source: str) -> dict[str, np.ndarray]:
+    """The smaller Peppers, if `inpainting_images` has the larger."""
+    if _is_paper(source) and paper_file(LARGE_PEPPERS).is_file():
+        return {"Peppers, 256": _read(paper_file(SMALL_PEPPERS))}
+    return {}
+
+
+def striped_image(source: str) -> tuple[str, np.ndarray]:
+    """Figure 6's image and its name: Barbara, or Photographer with stripes drawn on his coat.
+
+    No open photograph has stripes as fine as Barbara's, which are about three pixels apart.
+    """
     if _is_paper(source):
-        return {
-            name: _read(paper_file(f"standard/{file}.png")) for name, file in _TABLE2_FILES.items()
-        }
-    return {name: photograph(name) for name in TEST}
+        return "Barbara", _read(paper_file("standard/barbara.png"))
+    image = photograph("Photographer")[40:424, :384].reshape(192, 2, 192, 2).mean(axis=(1, 3))
+    y, x = np.indices(image.shape)
+    coat = ndimage.gaussian_filter(1.0 * ndimage.binary_opening(image < 0.2, iterations=2), 1)
+    stripes = np.sin(2 * np.pi * (x + 0.4 * y + 4 * np.sin(y / 16)) / 3)
+    return "Striped Photographer", image + coat * (y > 52) * (0.2 + 0.15 * stripes)
 
 
 def separation_images(source: str) -> dict[str, np.ndarray]:
@@ -156,9 +183,12 @@ def paper_folder() -> Path:
 
 
 def paper_file(name: str) -> Path:
-    """The path of one of the paper's images, or an error that says how to get it."""
+    """The path of one of the paper's images, or an error that says how to get it.
+
+    `LARGE_PEPPERS` alone may be missing.
+    """
     path = paper_folder() / name
-    if not path.is_file():
+    if not path.is_file() and name != LARGE_PEPPERS:
         raise FileNotFoundError(
             f"the paper's image {name} is not in {paper_folder()}. Download the images with "
             "`python -m reproduce fetch`, or set SLICELIB_DATA to a folder that holds them."
@@ -171,7 +201,7 @@ def check_paper_images() -> None:
     found = checksums("paper")
     for row in paper_sources():
         path = paper_file(row["file"])
-        if found[row["file"]] != row["sha256"]:
+        if path.is_file() and found[row["file"]] != row["sha256"]:
             raise ValueError(
                 f"{path} is damaged or another image: its SHA-256 is not the recorded one. "
                 "`python -m reproduce fetch` replaces it."

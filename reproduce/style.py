@@ -1,11 +1,13 @@
 """The one plotting style: Okabe and Ito's colour-blind-safe palette, at page width."""
 
-from typing import Any
+from typing import TypedDict
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 WIDTH = 9.0  # inches; no figure is wider
@@ -13,8 +15,14 @@ WIDTH = 9.0  # inches; no figure is wider
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, BLACK, GRAY = "#CC79A7", "#56B4E9", "#000000", "#888888"
 
+
+class Line(TypedDict):
+    color: str
+    linestyle: str | tuple[int, tuple[int, int]]
+
+
 # A method looks the same in every figure: ``ax.plot(x, y, **METHODS["heide"])``.
-METHODS: dict[str, dict[str, Any]] = {
+METHODS: dict[str, Line] = {
     "proposed": {"color": BLUE, "linestyle": "-"},
     "subsampled": {"color": SKY, "linestyle": "--"},
     "working_set": {"color": GREEN, "linestyle": (0, (5, 1))},
@@ -49,3 +57,15 @@ def show(ax: Axes, image: np.ndarray, title: str = "", limit: float | None = Non
     low, high = (0.0, 1.0) if limit is None else (-limit, limit)
     ax.set(title=title, xticks=[], yticks=[], frame_on=False)
     return ax.imshow(np.clip(image, low, high), vmin=low, vmax=high)
+
+
+def panels(pictures: dict[str, np.ndarray], columns: int, limit: float | None = None) -> Figure:
+    """Pictures of one shape under their titles, ``columns`` to a row. See `show` for ``limit``."""
+    rows = -(-len(pictures) // columns)
+    height, width = next(iter(pictures.values())).shape[:2]
+    title_lines = 1 + max(title.count("\n") for title in pictures)
+    row_height = WIDTH / columns * height / width + 0.2 * title_lines
+    fig = plt.figure(figsize=(WIDTH, rows * row_height))
+    for place, (title, picture) in enumerate(pictures.items(), 1):
+        show(fig.add_subplot(rows, columns, place), picture, title, limit)
+    return fig

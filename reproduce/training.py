@@ -1,7 +1,7 @@
-"""The dictionaries of Section 6.1, trained once from the same atoms and shared by the notebooks."""
+"""The dictionaries of Section 6.1, trained once and shared by the notebooks."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from reproduce import data, published
 from reproduce.cache import cached
 from reproduce.rivals import fourier
 from reproduce.rivals.objective import cropped_objective
+from slicelib import reference
+from slicelib.applications.inpainting import SHIPPED
 from slicelib.solvers import starting_atoms
+from slicelib.solvers.progress import Progress
 
 LABELS = {
     "proposed": "Proposed (slice solver)",
@@ -20,7 +23,7 @@ LABELS = {
     "wohlberg": "Wohlberg's AVA-AMS (SPORCO)",
 }
 EARLY_ITERATION = published.FIGURE4_ITERATIONS[0]
-OPTIONS: dict[str, dict[str, Any]] = {
+OPTIONS: dict[str, dict[str, object]] = {
     "proposed": {},
     "subsampled": {"subsample": published.SUBSAMPLE},
     "working_set": {"solver": "working_set"},
@@ -31,7 +34,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
 class Setting:
     """A learning problem: `n_images` central crops of side `size`, and how long to run.
 
-    The defaults are the paper's. It does not say how long its rivals ran.
+    The defaults are the paper's. It does not say how long its rivals ran. Their 150 iterations
+    take several times as long as Algorithm 1's 300.
     """
 
     source: str
@@ -41,9 +45,16 @@ class Setting:
     atom_size: int = published.ATOM_SHAPE[0]
     lam: float = published.LAM
     n_iter: int = published.FIGURE4_ITERATIONS[1]
-    rival_iter: int = 80
+    rival_iter: int = 150
     dtype: str = "float32"
     seed: int = 0
+
+    @property
+    def small(self) -> bool:
+        """Whether this falls short of the paper's experiment."""
+        paper = Setting(self.source)
+        sizes = ("n_images", "size", "n_atoms", "atom_size", "n_iter")
+        return any(getattr(self, name) < getattr(paper, name) for name in sizes)
 
 
 @dataclass(frozen=True)
@@ -58,22 +69,27 @@ class Trained:
     history: dict[str, np.ndarray]
     objective: float
     early_atoms: np.ndarray | None = None
-    model: Any = None
+    model: sl.ConvDictionaryLearning | None = None
     cached: bool = False
 
 
 def setting(source: str, profile: str) -> Setting:
     """The problem of a profile. "quick" is in float64, so that its printed results are portable."""
     if profile == "full":
-        return Setting(source)
+        return Setting(source) if source == "paper" else Setting(source, rival_iter=50)
     if profile == "quick":
-        return Setting(source, 4, 64, 36, 9, n_iter=60, rival_iter=30, dtype="float64")
+        return Setting(source, 3, 100, 36, 11, n_iter=60, rival_iter=25, dtype="float64")
     raise ValueError(f"profile must be 'quick' or 'full'; got {profile!r}")
 
 
 def methods() -> list[str]:
     """The methods that can run here: the Fourier rivals need SPORCO."""
     return [name for name in LABELS if name in OPTIONS or fourier.available()]
+
+
+def rivals() -> list[str]:
+    """The paper's two Fourier methods, if they can run here."""
+    return [name for name in methods() if name not in OPTIONS]
 
 
 def left_out() -> str:
@@ -101,7 +117,7 @@ def initial_atoms(problem: Setting) -> np.ndarray:
     return starting_atoms.initial_atoms(signals, masks, problem.n_atoms, shape, rng)[..., 0]
 
 
-def train(method: str, problem: Setting, **options: Any) -> Trained:
+def train(method: str, problem: Setting, **options: object) -> Trained:
     """Learn a dictionary, or fetch it from the cache. `options` go to slicelib's estimator."""
     if method not in LABELS:
         raise ValueError(f"method must be one of {', '.join(LABELS)}; got {method!r}")
@@ -113,16 +129,111 @@ def train(method: str, problem: Setting, **options: Any) -> Trained:
     return replace(step.value, cached=step.cached)
 
 
+def seeded(problem: Setting, n_seeds: int) -> list[Setting]:
+    """The problem with ``n_seeds`` consecutive seeds, its own first."""
+    return [replace(problem, seed=problem.seed + i) for i in range(n_seeds)]
+
+
+def equally_trained(problem: Setting, n_seeds: int, method: str = "proposed") -> list[Trained]:
+    """A method from ``n_seeds`` starts, each for as many iterations as a rival gets."""
+    equal = replace(problem, n_iter=problem.rival_iter)
+    return [train(method, one) for one in seeded(equal, n_seeds)]
+
+
+@cached
+def from_noise(problem: Setting) -> tuple[np.ndarray, sl.ConvDictionaryLearning]:
+    """Figure 4's run: the atoms after three updates, and the model at the end, without codes."""
+    signals, shape = images(problem), (problem.atom_size,) * 2
+    model = sl.ConvDictionaryLearning(
+        problem.n_atoms, shape, problem.lam, init="noise", tol=0, random_state=problem.seed
+    )
+    # slicelib's first iteration only codes, so three updates take four.
+    early = (
+        model.set_params(rho=50, max_nonzero=3, max_iter=EARLY_ITERATION + 1).fit(signals).atoms_
+    )
+    rest = max(problem.n_iter - EARLY_ITERATION, 1)
+    model.set_params(rho="auto", max_nonzero=None, max_iter=rest, warm_start=True).fit(signals)
+    model.set_params(warm_start=False, max_iter=problem.n_iter).codes_ = []
+    return early, model
+
+
+def dictionary(source: str, name: str) -> np.ndarray:
+    """The atoms that Algorithm 1 learns in a profile, or the "shipped" ones of `sl.inpaint`."""
+    if name == "shipped":
+        with np.load(SHIPPED) as file:
+            return file["atoms"].astype(float)
+    return train("proposed", setting(source, name)).atoms
+
+
+def lasso(targets: np.ndarray, D_L: np.ndarray, weight: float) -> np.ndarray:
+    """argmin ½‖t − D_L α‖² + weight·‖α‖₁ for each row t, by scikit-learn's LARS."""
+    alpha = np.zeros((len(targets), D_L.shape[1]))
+    nonzero = np.abs(targets @ D_L).max(axis=1) > weight  # elsewhere the answer is 0
+    if nonzero.any():
+        alpha[nonzero] = reference.pursuit(targets[nonzero], D_L.T, weight)
+    return alpha
+
+
+def no_update(atoms: np.ndarray, needles: object, targets: object) -> np.ndarray:
+    """The dictionary update that does nothing: a baseline for the others."""
+    return atoms
+
+
+@cached
+def variant(
+    problem: Setting, signals: list[np.ndarray], options: dict[str, object]
+) -> tuple[np.ndarray, float]:
+    """The atoms that Algorithm 1 learns from these signals with other options, and `minimum`."""
+    shape = (problem.atom_size,) * 2
+    model = sl.ConvDictionaryLearning(
+        problem.n_atoms, shape, problem.lam, max_iter=problem.n_iter, tol=0
+    )
+    atoms = model.set_params(random_state=problem.seed, **options).fit(signals).atoms_
+    return atoms, minimum(atoms, signals, problem.lam)
+
+
+def held_out(problem: Setting) -> list[np.ndarray]:
+    """Normalized crops of the test images, of the training images' size."""
+    return [
+        data.centre(sl.normalize_contrast(image), problem.size).astype(problem.dtype)
+        for image in list(data.inpainting_images(problem.source).values())[: problem.n_images]
+    ]
+
+
+@cached
+def minimum(atoms: np.ndarray, signals: list[np.ndarray], lam: float) -> float:
+    """The objective's minimum over the codes, to a thousandth: a judge of the atoms alone."""
+    codes = (
+        sl.encode(x, atoms, lam, None, "working_set", max_iter=1000, tol=1e-3) for x in signals
+    )
+    return sum(code.objective for code in codes)
+
+
+def search(score: Callable[[float], float], grid: Sequence[float]) -> dict[float, float]:
+    """Score a rising geometric grid, and extend it while its highest score lies at an end.
+
+    No method is then held back by the grid. One or two values are taken as they are.
+    """
+    scores = {value: score(value) for value in grid}
+    for _ in range(4 if len(grid) > 2 else 0):
+        best, ratio = max(scores, key=scores.__getitem__), grid[1] / grid[0]
+        if min(scores) < best < max(scores):
+            break
+        value = float(f"{best / ratio if best == min(scores) else best * ratio:.3g}")
+        scores[value] = score(value)
+    return dict(sorted(scores.items()))
+
+
 def seconds_to(history: dict[str, np.ndarray], objective: float) -> float:
     """When a run first got down to `objective`; infinity if it never did."""
     return float(history["seconds"][history["objective"] <= objective].min(initial=np.inf))
 
 
 @cached
-def _train_local(problem: Setting, options: dict[str, Any]) -> Trained:
+def _train_local(problem: Setting, options: dict[str, object]) -> Trained:
     signals, start, early = images(problem), initial_atoms(problem), []
 
-    def keep_early_atoms(progress: Any) -> None:
+    def keep_early_atoms(progress: Progress) -> None:
         # The paper's iteration ends with the update; slicelib's next one begins with it.
         if progress.iteration <= EARLY_ITERATION + 1:
             early.append(np.reshape(progress.atoms, start.shape).copy())
@@ -136,8 +247,8 @@ def _train_local(problem: Setting, options: dict[str, Any]) -> Trained:
         tol=0,
         random_state=problem.seed,
         callback=keep_early_atoms,
-        **options,
-    ).fit(signals)
+    )
+    model.set_params(**options).fit(signals)
     maps = (code.maps() for code in model.codes_)
     objective = cropped_objective(signals, model.atoms_, maps, problem.lam)
     model.set_params(callback=None, init="patches")

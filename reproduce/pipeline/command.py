@@ -2,20 +2,20 @@
 
 import argparse
 import importlib
+import io
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
 
 from reproduce import data
-from reproduce.pipeline import fetch, manifest, parameters, paths, report, runner
+from reproduce.pipeline import check, fetch, manifest, parameters, paths, report, runner
 
 _EPILOG = """\
 other commands:
   python -m reproduce fetch                   download the paper's images
   python -m reproduce bench [--help]          run the benchmark
   python -m reproduce refresh [NOTEBOOK ...]  store new outputs in the notebooks themselves
-  python -m reproduce report                  write the gallery again from the manifests
+  python -m reproduce report [--check]        write the results page again, or check that it is current
 
 examples:
   python -m reproduce dictionary -p seed 1
@@ -25,6 +25,10 @@ examples:
 
 def main(argv: list[str]) -> int:
     """Run a command and return its exit status."""
+    # Notebooks print λ and ρ, which a Windows pipe's cp1252 cannot encode.
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     if argv[:1] == ["bench"]:
         return importlib.import_module("reproduce.bench").main(argv[1:]) or 0
     commands = {"fetch": _fetch, "refresh": _refresh, "report": _report}
@@ -70,36 +74,52 @@ def _run(argv: list[str]) -> int:
     args = parser.parse_intermixed_args(argv)
 
     notebooks = parameters.find(args.notebooks)
+    gallery = paths.figures_folder() / args.data
+    out = args.out or (gallery if args.profile == "full" else paths.build_folder() / args.data)
+    into_gallery = out.resolve() == gallery.resolve()
+    if into_gallery and args.data == "paper":
+        notebooks = _without_open_only(notebooks)
     planned = parameters.plan(notebooks, args.profile, args.data, dict(args.overrides))
     if args.data == "paper":
         data.check_paper_images()
-    gallery = paths.figures_folder() / args.data
-    out = args.out or (gallery if args.profile == "full" else paths.build_folder() / args.data)
 
     failed = []
-    for notebook, values in planned.items():
-        print(f"== {notebook.name} ({args.profile}, {args.data} data)", flush=True)
-        try:
-            _run_one(notebook, values, args, out)
-        except runner.NotebookError as error:
-            # The other notebooks do not depend on this one, and a long run should not be lost.
-            print(f"error: {error}", file=sys.stderr, flush=True)
-            failed.append(notebook.name)
-        report.write_claims(out)
-        if out.resolve() == gallery.resolve():
-            report.write_pages(paths.figures_folder(), paths.README)
+    with runner.one_run(only=args.data if into_gallery else None):
+        for notebook, values in planned.items():
+            print(f"== {notebook.name} ({args.profile}, {args.data} data)", flush=True)
+            try:
+                _run_one(notebook, values, args, out)
+            except runner.NotebookError as error:
+                # The other notebooks do not depend on this one, and a long run should not be lost.
+                print(f"error: {error}", file=sys.stderr, flush=True)
+                failed.append(notebook.name)
+            report.write_claims(out)
+            if into_gallery:
+                report.write_pages(paths.figures_folder(), paths.README)
     if failed:
         raise runner.NotebookError(f"{len(failed)} of {len(planned)} failed: {', '.join(failed)}")
-    print(f"Results, manifest.json and claims.csv are in {out}")
+    if planned:
+        print(f"Results, manifest.json and claims.csv are in {out}")
     return 0
 
 
-def _run_one(notebook: Path, values: dict[str, Any], args: argparse.Namespace, out: Path) -> None:
+def _without_open_only(notebooks: list[Path]) -> list[Path]:
+    skipped = [notebook for notebook in notebooks if parameters.open_only(notebook)]
+    if skipped:
+        names = ", ".join(map(parameters.short_name, skipped))
+        print(f"Left out: {names}. figures/ stores these once: use --data open, or give --out.")
+    return [notebook for notebook in notebooks if notebook not in skipped]
+
+
+def _run_one(
+    notebook: Path, values: dict[str, object], args: argparse.Namespace, out: Path
+) -> None:
     own = notebook.parent == paths.NOTEBOOKS
     words = [parameters.short_name(notebook) if own else notebook.name]
     words += ["--profile", args.profile, "--data", args.data]
     words += [word for pair in args.overrides if pair[0] in values for word in ("-p", *pair)]
-    entry = {"command": f"python -m reproduce {shlex.join(words)}", "profile": args.profile}
+    entry: manifest.Entry = {"command": f"python -m reproduce {shlex.join(words)}"}
+    entry |= {"profile": args.profile, "notebook_sha256": manifest.notebook_digest(notebook)}
     entry |= manifest.circumstances(args.data, parameters.defaults(notebook) | values)
 
     # The old entry goes first: after a failure it would describe files that have changed.
@@ -132,7 +152,14 @@ def _refresh(argv: list[str]) -> int:
 
 
 def _report(argv: list[str]) -> int:
-    description = "Write figures/README.md and the README's claims summary from the manifests."
-    _parser("report", description).parse_args(argv)
-    report.write_pages(paths.figures_folder(), paths.README)
-    return 0
+    parser = _parser(
+        "report", "Write the results pages and the README's blocks from the manifests."
+    )
+    text = "write nothing; say whether figures/ holds the results of the present code"
+    parser.add_argument("--check", action="store_true", help=text)
+    if not parser.parse_args(argv).check:
+        report.write_pages(paths.figures_folder(), paths.README)
+        return 0
+    faults = check.faults(paths.figures_folder(), paths.README)
+    print("\n".join(faults) or "The results in figures/ are those of the present code.")
+    return 1 if faults else 0

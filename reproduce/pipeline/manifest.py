@@ -1,20 +1,49 @@
 """``manifest.json``: for each notebook that has run into a folder, how it ran and what it found."""
 
+import hashlib
 import json
 import os
 import platform
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import psutil
 from filelock import FileLock
 
 from reproduce import cache, data
-from reproduce.pipeline import paths
+from reproduce.pipeline import parameters, paths
 from slicelib.files.atomic import replacing
 
-Entry = dict[str, Any]
+Claim = dict[str, str]
+
+
+class Exhibit(TypedDict):
+    name: str
+    caption: str
+    paper: str
+    picture: str | None
+    rows: NotRequired[list[list[str]] | None]
+
+
+class Entry(TypedDict, total=False):
+    """One notebook's run. `circumstances` gives the first keys, and the runner the rest."""
+
+    data: str
+    started: str
+    parameters: dict[str, object]
+    seeds: dict[str, object]
+    versions: dict[str, str]
+    source_sha256: str
+    data_sha256: dict[str, str]
+    machine: dict[str, object]
+    command: str
+    profile: str
+    notebook_sha256: str
+    seconds: float
+    steps: dict[str, int]
+    exhibits: list[Exhibit]
+    claims: list[Claim]
 
 
 def read(folder: Path) -> dict[str, Entry]:
@@ -47,7 +76,17 @@ def files(entry: Entry) -> set[str]:
     return pictures | {f"{exhibit['name']}.csv" for exhibit in entry["exhibits"]}
 
 
-def circumstances(source: str, values: dict[str, Any]) -> Entry:
+def notebook_digest(notebook: Path) -> str:
+    """One hash of what `cache.source_digest` leaves out: the cells, drawings and rules."""
+    package = Path(cache.__file__).parent
+    names = ["run", "style", "verdicts", f"exhibits/{parameters.short_name(notebook)}"]
+    modules = [package / f"{name}.py" for name in names]
+    texts = [cell.source for cell in parameters.read(notebook).cells if cell.cell_type == "code"]
+    texts += [module.read_text(encoding="utf-8") for module in modules if module.is_file()]
+    return hashlib.sha256(json.dumps(texts).encode()).hexdigest()
+
+
+def circumstances(source: str, values: dict[str, object]) -> Entry:
     """All that a run's results depend on."""
     # Tuning is always done on open photographs, and they stand in for the paper's lost ones.
     checksums = data.checksums("open") | data.checksums(source)

@@ -2,7 +2,6 @@
 
 import ast
 from pathlib import Path
-from typing import Any
 
 import nbformat
 
@@ -41,7 +40,7 @@ def read(notebook: Path) -> nbformat.NotebookNode:
         raise ValueError(f"{notebook} is not a Jupyter notebook: {error}") from error
 
 
-def defaults(notebook: Path) -> dict[str, Any]:
+def defaults(notebook: Path) -> dict[str, object]:
     """What the ``parameters`` cell assigns. A value that is no literal is given as its text."""
     cells = [cell for cell in read(notebook).cells if "parameters" in cell.metadata.get("tags", ())]
     values = {}
@@ -55,9 +54,14 @@ def defaults(notebook: Path) -> dict[str, Any]:
     return values
 
 
+def open_only(notebook: Path) -> bool:
+    """Whether ``figures/`` holds this notebook's results for open data alone."""
+    return bool(read(notebook).metadata.get("reproduce", {}).get("open_only"))
+
+
 def plan(
     notebooks: list[Path], profile: str, source: str, overrides: dict[str, str]
-) -> dict[Path, dict[str, Any]]:
+) -> dict[Path, dict[str, object]]:
     """The values to inject into each notebook: its profile, the data, and the overrides it has."""
     declared = {notebook: defaults(notebook) for notebook in notebooks}
     valid = sorted({name for values in declared.values() for name in values} - {"source"})
@@ -70,7 +74,8 @@ def plan(
 
     planned = {}
     for notebook, values in declared.items():
-        chosen = dict(read(notebook).metadata.get("reproduce", {}).get(profile, {}))
+        profiles = read(notebook).metadata.get("reproduce", {})
+        chosen = {**profiles.get(profile, {}), **profiles.get(f"{profile}_{source}", {})}
         if unknown := sorted(chosen.keys() - values.keys()):
             raise ValueError(
                 f"the {profile} profile of {notebook.name} sets {', '.join(unknown)}; "
@@ -86,7 +91,7 @@ class _Expression(str):
     """A default such as ``published.LAM``, whose type only the kernel knows."""
 
 
-def _parse(name: str, text: str, default: Any) -> Any:
+def _parse(name: str, text: str, default: object) -> object:
     """Read ``-p name text`` as a Python literal. Nothing in it is ever run."""
     try:
         value = _listed(ast.literal_eval(text))
@@ -107,6 +112,6 @@ def _parse(name: str, text: str, default: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     # papermill would inject a tuple as a string.
     return [_listed(item) for item in value] if isinstance(value, list | tuple) else value

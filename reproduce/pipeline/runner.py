@@ -10,7 +10,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import papermill
@@ -18,7 +17,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
-from reproduce.pipeline import parameters, paths
+from reproduce.pipeline import manifest, parameters, paths
 from slicelib.files.atomic import replacing
 
 MAX_NOTEBOOK_BYTES = 2_000_000
@@ -32,15 +31,25 @@ class NotebookError(RuntimeError):
 class _OwnKernel(AsyncKernelManager):
     """Sees no registered kernel, so that ``python3`` is this very interpreter."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: object) -> None:
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
         # Socket files open no port. Their paths are limited to about 100 bytes.
         sockets = Path(tempfile.gettempdir(), f"kernel-{uuid.uuid4().hex[:12]}")
         if os.name == "posix" and len(bytes(sockets)) < 90:
             self.transport, self.ip = "ipc", str(sockets)
 
+    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+        """Stop the kernel without Jupyter's interrupt, which an idle kernel may log as an error."""
+        if now:
+            await super().shutdown_kernel(now, restart)
+            return
+        self.shutting_down = True
+        await self.request_shutdown(restart)
+        await self.finish_shutdown(restart=restart)  # kills a kernel that does not answer
+        await self.cleanup_resources(restart)
 
-def execute(notebook: Path, values: dict[str, Any], out: Path) -> dict[str, Any]:
+
+def execute(notebook: Path, values: dict[str, object], out: Path) -> manifest.Entry:
     """Run a notebook into ``out``. Returns what its `Run` recorded, and the seconds it took."""
     executed = paths.ignored_folder(out / "executed") / notebook.name
     start = time.perf_counter()
@@ -50,14 +59,15 @@ def execute(notebook: Path, values: dict[str, Any], out: Path) -> dict[str, Any]
             _papermill(notebook, executed, values)
         recorded = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}
     seconds = round(time.perf_counter() - start, 1)
-    return {"seconds": seconds, "steps": {}, "exhibits": [], "claims": []} | recorded
+    entry: manifest.Entry = {"seconds": seconds, "steps": {}, "exhibits": [], "claims": []}
+    return entry | recorded
 
 
 def refresh(notebooks: list[Path]) -> None:
     """Store the outputs of the defaults, which are ``quick`` on open data, in the notebooks."""
     out = paths.build_folder() / "refresh"
     # An empty cache, so that what is stored was computed just now.
-    with tempfile.TemporaryDirectory() as cache, _environment(REPRODUCE_CACHE=cache):
+    with tempfile.TemporaryDirectory() as cache, one_run(), _environment(REPRODUCE_CACHE=cache):
         for notebook in notebooks:
             print(f"== {notebook.name}", flush=True)
             before = notebook.read_bytes()
@@ -76,6 +86,14 @@ def refresh(notebooks: list[Path]) -> None:
                 temporary.write_bytes(text)
 
 
+@contextmanager
+def one_run(only: str | None = None) -> Iterator[None]:
+    """Notebooks that run inside count as one run, and file results on ``only`` this source."""
+    sources = {"REPRODUCE_ONLY": only} if only else {}
+    with _environment(REPRODUCE_RUN=uuid.uuid4().hex, **sources):
+        yield
+
+
 def absolute_paths(notebook: nbformat.NotebookNode) -> list[str]:
     """The absolute paths in a notebook's cells and in their text outputs."""
     texts = [cell.source for cell in notebook.cells]
@@ -85,7 +103,7 @@ def absolute_paths(notebook: nbformat.NotebookNode) -> list[str]:
     return _ABSOLUTE_PATH.findall("\n".join(texts))
 
 
-def _papermill(notebook: Path, executed: Path, values: dict[str, Any]) -> None:
+def _papermill(notebook: Path, executed: Path, values: dict[str, object]) -> None:
     # papermill takes both paths for format strings.
     source, target = (re.sub("([{}])", r"\1\1", str(p.resolve())) for p in (notebook, executed))
     try:
