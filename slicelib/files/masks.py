@@ -23,13 +23,13 @@ def read_mask(path: Path, photo: Picture, invert: bool = False) -> np.ndarray:
         warnings.warn(f"{name} may mark the wrong place of the image{hint}", stacklevel=2)
 
     alpha, own_alpha = (np.ones(1) if p.alpha is None else p.alpha for p in (mask, photo))
-    clear = alpha < 0.5
-    erased = clear.any() and (alpha != own_alpha).any()  # not just the image's own background
-    paint = None if erased else _paint(pixels, np.asarray(photo.pixels), name)
-    if paint is not None and (paint.any() or not clear.any()):
+    clear = alpha.min() < 0.5
+    erased = clear and (alpha != own_alpha).any()  # not just the image's own background
+    paint = None if erased else _paint(pixels, np.nan_to_num(np.asarray(photo.pixels)), name)
+    if paint is not None and (paint.any() or not clear):
         rule, missing = "what differs from the image", paint != invert
-    elif clear.any():
-        rule, missing = "transparent", _marks(alpha, jpeg) if invert else clear
+    elif clear:
+        rule, missing = "transparent", _marks(alpha, jpeg) if invert else alpha < 0.5
     elif invert and to_gray(pixels).max() > 0.5:
         rule, missing = "white", _marks(1 - pixels, jpeg)
     else:
@@ -50,7 +50,7 @@ def _marks(pixels: np.ndarray, jpeg: bool) -> np.ndarray:
     """Whatever stands out from a black ground or, without one, is lighter than mid-gray."""
     level = np.atleast_3d(pixels).max(axis=-1)
     black, peak = level.min(), level.max()
-    if not black < 0.1:
+    if black >= 0.1:
         return to_gray(pixels) > 0.5
     if peak < 1 / 8:  # too dark for paint: labels such as 0, 1, 2
         return level > black
@@ -72,12 +72,13 @@ def _paint(pixels: np.ndarray, photo: np.ndarray, name: str) -> np.ndarray | Non
     shaded = shade > 0.02
     if not shaded.any() or (gray.max() > 0.95 and gray[shaded].max() <= 0.5):
         return None
-    change = np.abs(np.atleast_3d(pixels) - np.atleast_3d(np.nan_to_num(photo))).max(axis=-1)
-    if np.median(change) < 0.05 and (change < shade / 3)[shaded].mean() > 0.5:
+    change = np.abs(np.atleast_3d(pixels) - np.atleast_3d(photo)).max(axis=-1)
+    alike = np.median(change) < (0.05 if pixels.ndim >= photo.ndim else 0.002)  # not turned gray
+    if alike and (abs(gray - to_gray(photo)) < shade / 3)[shaded].mean() > 0.5:
         noise = np.percentile(change[change < 0.1], 90)  # from saving the copy as a JPEG
         certain = change > min(0.01 + 15 * noise, 0.3)
         return ndimage.binary_propagation(certain, mask=change > 0.01 + 2 * noise)
-    if shaded.mean() > 0.5 and (np.abs(gray - 0.5) < 0.1).mean() > 0.02:
+    if shaded.mean() > 0.5 and (gray.max() < 0.5 or (abs(gray - 0.5) < 0.1).mean() > 0.02):
         raise ValueError(f"{name} is a photograph, but no copy of the image; paint white on black")
     return None
 

@@ -77,10 +77,10 @@ def _tiff_metadata(page: tifffile.TiffPage) -> Metadata:
     found |= {"icc_profile": page.iccprofile, "xmp": page.tags.valueof(700)}
     found |= {code: page.tags.valueof(code) for code in (ORIENTATION, NO_DATA)}
     found["the thumbnail or mask page"] = len(page.parent.pages) > 1
-    if page.is_imagej or page.is_ome or page.is_shaped:  # a layout, which fits no other format
-        found |= {270: None, "description": not page.is_shaped and page.description.encode()}
-    unknown = page.resolution == (1, 1)  # tifffile's way to say so
-    return found | dict.fromkeys([282, 283, 296] if unknown else [])
+    found["tifffile's notes"] = (page.shaped_description or "").count(":") > 1  # besides the shape
+    text = page.description != page.shaped_description and page.description.encode()
+    found |= {270: None, "description" if page.is_imagej or page.is_ome else 270: text}
+    return found | dict.fromkeys([282, 283, 296] if page.resolution == (1, 1) else [])  # unknown
 
 
 def _tags(exif: Image.Exif) -> Metadata:

@@ -158,8 +158,7 @@ def _read_with_pillow(path: Path, header: bytes) -> Picture:
         else:
             mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
             samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
-            if image.mode in ("P", "PA"):
-                samples = _merge_equal_colours(samples)
+            samples = _merge_equal_colours(samples) if image.mode in ("P", "PA") else samples
         return _picture(samples, white, metadata)
 
 
@@ -215,9 +214,8 @@ def _read_tiff(path: Path) -> Picture:
             raise NotImplementedError(f"it has {channels} {page.dtype} {space} bands; {_CONVERT}")
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:
             raise NotImplementedError(f"it is a TIFF with {page.compression!r}; {_CONVERT}")
-        samples = page.asarray()
-        samples = np.moveaxis(samples, page.axes.index("S"), -1) if "S" in page.axes else samples
-        samples = samples.reshape(page.imagelength, page.imagewidth, -1)
+        planes = page.asarray(squeeze=False)[:, 0]  # (separate samples, H, W, interleaved samples)
+        samples = np.moveaxis(planes, 0, -1).reshape(page.imagelength, page.imagewidth, -1)
         samples = samples.astype(np.uint8) if samples.dtype == bool else samples
         bits = 8 if np.ndim(page.bitspersample) else page.bitspersample  # 5-6-5 is widened
         white = 2**bits - 1 if samples.dtype in (np.uint8, np.uint16) else None

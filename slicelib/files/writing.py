@@ -143,6 +143,7 @@ def _save_tiff(path: Path, samples: np.ndarray, options: Options) -> None:
         samples, extra = np.dstack([samples, bands]), extra + ["unspecified"] * bands.shape[2]
     Image.new("L", (1, 1)).save(tagged := io.BytesIO(), "TIFF", **options)
     page = tifffile.TiffFile(tagged, offset=0).pages.first
+    own = {*tifffile.TIFF.TAG_FILTERED, 282, 283, 296}  # the layout and the resolution
     tifffile.imwrite(
         path,
         samples,
@@ -151,7 +152,7 @@ def _save_tiff(path: Path, samples: np.ndarray, options: Options) -> None:
         compression="zlib",
         resolution=page.resolution,
         resolutionunit=page.resolutionunit if 282 in page.tags else "none",
-        extratags=[t.astuple() for t in page.tags if t.code not in tifffile.TIFF.TAG_FILTERED],
+        extratags=[tag.astuple() for tag in page.tags if tag.code not in own],
         metadata=None,
     )
 

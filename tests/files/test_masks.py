@@ -109,7 +109,7 @@ def test_paint_on_a_jpeg_copy_a_gray_image_or_a_cut_out(read):
     assert_array_equal(read(copy, photo=photo), MARKS)
 
 
-@pytest.mark.parametrize("other", [PHOTO[::-1, ::-1], PHOTO[..., 0], data.coffee()[:64, 200:296]])
+@pytest.mark.parametrize("other", [PHOTO[::-1] // 2, PHOTO[..., 0], data.coffee()[:64, 200:296]])
 def test_another_photograph_is_refused(read, other):
     with pytest.raises(ValueError, match="no copy of the image"):
         read(other.copy())

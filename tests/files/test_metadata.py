@@ -57,7 +57,7 @@ def contents(path):
 
 @pytest.mark.parametrize("source", ["png", "jpg", "tif"])
 @pytest.mark.parametrize("target", ["png", "jpg", "tif", "webp"])
-def test_resolution_date_and_copyright_cross_formats_and_turn_upright(source, target):
+def test_resolution_date_and_copyright_cross_formats_and_turn_upright(source, target, caplog):
     exif = exif_of({TAG.DateTime: DATE, TAG.Copyright: OWNER, TAG.Orientation: 6})
     PHOTO.save(f"in.{source}", dpi=(600, 300), exif=exif)
     with Image.open(copy(f"in.{source}", f"out.{target}")) as out:
@@ -65,7 +65,7 @@ def test_resolution_date_and_copyright_cross_formats_and_turn_upright(source, ta
         dpi = (tags[282], tags[283]) if target == "webp" else out.info["dpi"]
         assert_allclose(np.array(dpi, float), (300, 600), rtol=1e-4)
         assert tags[TAG.DateTime] == DATE and TAG.Orientation not in tags and out.size == (32, 48)
-    assert OWNER in contents(f"out.{target}")
+    assert OWNER in contents(f"out.{target}") and not caplog.records
 
 
 @pytest.mark.parametrize("name", ["in.jpg", "in.png", "in.tif"])
@@ -138,7 +138,17 @@ def test_imagej_and_ome_scales():
         assert_array_equal(out.asarray(), GRAY)
 
 
+def test_a_description_is_kept_beside_tifffiles_own():
+    tifffile.imwrite("in.tif", GRAY, description="plate 7")
+    for name in ("out.tif", "out.png"):
+        with Image.open(copy("in.tif", name)) as out:
+            assert out.getexif()[TAG.ImageDescription] == "plate 7"
+
+
 def test_what_no_output_holds_is_named():
+    tifffile.imwrite("in.tif", GRAY, metadata={"unit": "um"})
+    with pytest.warns(UserWarning, match="tifffile's notes"):
+        copy("in.tif", "out.tif")
     PHOTO.save("in.jpg", "MPO", save_all=True, append_images=[PHOTO.reduce(4).convert("L")])
     with pytest.warns(UserWarning, match="HDR gain map"):
         copy("in.jpg", "out.jpg")
