@@ -6,15 +6,18 @@ image looks like around each pixel.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
+from tqdm.auto import tqdm
 
 from slicelib import checks
+from slicelib.applications.holes import bridge_holes
 from slicelib.applications.interpolation import krige, smooth_fill
 from slicelib.applications.iteration import learn
 
@@ -24,11 +27,14 @@ _SIGMA = 2.0  # of the blur that splits off the detail
 _LAM, _RHO, _N_ITER = 0.3, 5.0, 12  # λ is for detail of unit deviation
 _ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER = 0.4, 12.0, 30
 _HIDDEN_SHARE = 0.04
-_KRIGING_SIZES = (9, 5)
-_TILE, _CONTEXT = 640, 32
+_PROMISING = 1.5  # dB by which fixed atoms beat the smooth fill where adapting them pays
+_KRIGING_SIZES, _KRIGING_TICKS = (9, 5), 10  # on the progress bar, an iteration is one tick
+_TILE, _PIECE, _NEAR, _CONTEXT = 640, 32, 3, 6
+_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 Adapt = bool | Literal["auto"]
 Area = tuple[slice, ...]
+Tick = Callable[[int], object]
 
 
 def inpaint(
@@ -51,11 +57,11 @@ def inpaint(
         Best learned from contrast-normalized or high-passed images. By default, 100 gray atoms of
         11×11 that come with the package.
     adapt : bool or "auto"
-        True goes on training the atoms on the damaged image, as in section 6.2. "auto" computes
-        both estimates without a few known pixels, and lets those pixels weigh the two.
+        True goes on training the atoms on the damaged image, as in section 6.2. With "auto", a
+        few known pixels are hidden. They tell where that is worth trying, and weigh the result.
     channel_axis : int, optional
     verbose : bool
-        Show progress bars.
+        Show a progress bar.
 
     Returns
     -------
@@ -88,12 +94,16 @@ def inpaint(
     output = checks.channels_last(result, channel_axis)
     # Channels that lack the same pixels are filled together.
     together = (missing == missing[..., :1]).all()
-    for group in [slice(None)] if together else [slice(c, c + 1) for c in range(channels)]:
-        gaps = missing[..., group][..., 0]
-        if gaps.any():
-            own = dictionary[..., group] if dictionary.shape[-1] > 1 else dictionary
-            filled = _fill(x[..., group], gaps, own, adapt, verbose)
-            output[..., group][gaps] = _as_dtype(filled, result.dtype)
+    groups = [slice(None)] if together else [slice(c, c + 1) for c in range(channels)]
+    ticks = _N_ITER + _ADAPT_N_ITER * bool(adapt) + _KRIGING_TICKS * len(_KRIGING_SIZES)
+    total = ticks * int(missing[..., : len(groups)].sum())
+    with tqdm(desc="inpaint", total=total, disable=not verbose, bar_format=_BAR, miniters=1) as bar:
+        for group in groups:
+            if (gaps := missing[..., group][..., 0]).any():
+                own = dictionary[..., group] if dictionary.shape[-1] > 1 else dictionary
+                filled = _fill(x[..., group], gaps, own, adapt, bar.update)
+                output[..., group][gaps] = _as_dtype(filled, result.dtype)
+        bar.update(total - bar.n)
     return result
 
 
@@ -103,7 +113,7 @@ def low_pass(image: np.ndarray) -> np.ndarray:
 
 
 def _fill(
-    x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, verbose: bool
+    x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, tick: Tick
 ) -> np.ndarray:
     """The values of the missing pixels, as (n_missing, channels)."""
     known = ~missing[..., None]
@@ -114,81 +124,92 @@ def _fill(
         return low
     x = (np.where(known, x - centre, 0) / radius).astype(np.float32)
 
-    estimate = _sparse_estimate(x, missing, atoms, adapt, verbose)
+    estimate = _sparse_estimate(x, missing, atoms, adapt, tick)
     # The ℓ₁ term leaves an error on the known pixels, which would show as a seam around each gap.
     pilot = estimate + smooth_fill(x - estimate, missing)
     for size in _KRIGING_SIZES:
-        pilot = krige(pilot, missing, size)
+        pilot = krige(pilot, missing, size, lambda count: tick(_KRIGING_TICKS * count))
+    pilot = bridge_holes(pilot, missing)
     return (centre + radius * pilot[missing].clip(-1, 1).astype(float)).clip(low, high)
 
 
 def _sparse_estimate(
-    x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, verbose: bool
+    x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, tick: Tick
 ) -> np.ndarray:
     """The low frequencies of the smooth fill plus DΓ, wherever a missing pixel is near."""
-    hidden = np.zeros_like(missing)
+    near, hidden = ndimage.maximum_filter(missing, 2 * _NEAR + 1), np.zeros_like(missing)
     if adapt == "auto":
-        known = np.flatnonzero(~missing)
+        known = np.flatnonzero(near & ~missing)
         count = int(_HIDDEN_SHARE * len(known))
         hidden.flat[np.random.default_rng(0).choice(known, count, replace=False)] = True
     unseen = missing | hidden
-    estimate = smooth_fill(x, unseen)
-    low = low_pass(estimate)
-    for area, inner in _tiles(missing):
+    smooth = smooth_fill(x, unseen)
+    low, estimate = low_pass(smooth), smooth.copy()
+    for area, inner in _tiles(near, _TILE):
         detail, judges = x[area] - low[area], hidden[area]
-        if unseen[area].all():
-            continue
-        coded = _code(detail, unseen[area], atoms, adapt != "auto" and adapt, verbose)
-        if adapt == "auto":
-            change = _code(detail, unseen[area], atoms, True, verbose) - coded
-            wanted, offered = (detail - coded)[judges], change[judges]
+        count = int(missing[area][inner].sum())
+        code = partial(_code, detail, unseen[area], near[area], atoms, partial(tick, count))
+        coded = code(train=adapt != "auto" and adapt)
+        wanted, rival = (detail - coded)[judges], (x[area] - smooth[area])[judges]
+        if np.sum(rival**2) > 10 ** (_PROMISING / 10) * np.sum(wanted**2):
+            change = code(train=True) - coded
+            offered = change[judges]
             coded += change * np.clip(np.sum(wanted * offered) / (np.sum(offered**2) + 1e-20), 0, 1)
+        elif adapt == "auto":
+            tick(_ADAPT_N_ITER * count)
         estimate[area][inner] = (low[area] + coded)[inner]
     return estimate
 
 
-def _tiles(missing: np.ndarray) -> Iterator[tuple[Area, Area]]:
-    """Areas that cover the missing pixels with some context, and the part of each to keep.
-
-    Memory then follows the tile, undamaged parts cost nothing, and atoms adapt to their region.
-    """
-    cuts = [np.linspace(0, side, -(-side // _TILE) + 1).astype(int) for side in missing.shape]
+def _tiles(wanted: np.ndarray, side: int) -> Iterator[tuple[Area, Area]]:
+    """Areas that cover the wanted pixels with some context, and the part of each to keep."""
+    cuts = [np.linspace(0, size, -(-size // side) + 1).astype(int) for size in wanted.shape]
     for spans in itertools.product(*map(itertools.pairwise, cuts)):
-        tile = missing[tuple(slice(*span) for span in spans)]
+        tile = wanted[tuple(slice(*span) for span in spans)]
         for box in ndimage.find_objects(tile.astype(np.uint8)):
             area, inner = [], []
-            for (first, last), gap in zip(spans, box, strict=True):
-                start, stop = max(first + gap.start - _CONTEXT, 0), first + gap.stop + _CONTEXT
-                area.append(slice(start, stop))
-                inner.append(slice(max(first - start, 0), last - start))
+            for (first, _), gap in zip(spans, box, strict=True):
+                start = max(first + gap.start - _CONTEXT, 0)
+                area.append(slice(start, first + gap.stop + _CONTEXT))
+                inner.append(slice(first + gap.start - start, first + gap.stop - start))
             yield tuple(area), tuple(inner)
 
 
 def _code(
-    detail: np.ndarray, missing: np.ndarray, atoms: np.ndarray, train: bool, verbose: bool
+    detail: np.ndarray,
+    missing: np.ndarray,
+    wanted: np.ndarray,
+    atoms: np.ndarray,
+    tick: Callable[[], object],
+    train: bool,
 ) -> np.ndarray:
     """DΓ after a few iterations. Stopping early leaves denser needles, whose errors average out."""
-    samples = detail[~missing].astype(float)
-    variances, axes = np.linalg.eigh(samples.T @ samples / len(samples))
-    scale = np.sqrt(variances[-1])
+    samples, coded = detail[wanted & ~missing].astype(float), np.zeros_like(detail)
+    variances, axes = np.linalg.eigh(samples.T @ samples / max(len(samples), 1))
+    scale = np.float32(np.sqrt(variances[-1]))
     if scale < 1e-6:  # nothing but rounding
-        return np.zeros_like(detail)
+        return coded
+    pieces = list(_tiles(wanted, _PIECE))
+    if 2 * sum(wanted[area].size for area, _ in pieces) > wanted.size:  # each needs a margin too
+        pieces = list(_tiles(wanted, max(wanted.shape)))
     # Gray atoms code the principal colours one by one. All but the first are nearly empty.
     axes = (axes if atoms.shape[-1] == 1 else np.eye(len(axes))).astype(np.float32)
-    signals = np.split(detail @ axes / np.float32(scale), len(axes) // atoms.shape[-1], axis=-1)
-    masks = [np.broadcast_to(missing[..., None], signals[0].shape)] * len(signals)
+    colours = np.split(detail @ axes / scale, len(axes) // atoms.shape[-1], axis=-1)
     lam, rho, n_iter = (_ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER) if train else (_LAM, _RHO, _N_ITER)
     end = learn(
-        signals,
-        masks,
+        [colour[area] for area, _ in pieces for colour in colours],
+        [missing[area] for area, _ in pieces for _ in colours],
         atoms,
         lam,
         rho=rho * atoms[0, ..., 0].size / 121,
         max_iter=n_iter,
         update="ksvd" if train else None,
-        verbose=verbose,
+        callback=lambda _: [tick()],
     )
-    return np.dstack([code.reconstruct() for code in end.codes()]) @ axes.T * np.float32(scale)
+    codes = iter(end.codes())
+    for area, inner in pieces:
+        coded[area][inner] = np.dstack([next(codes).reconstruct() for _ in colours])[inner]
+    return coded @ axes.T * scale
 
 
 def _unit_atoms(atoms: ArrayLike | None, channels: int) -> np.ndarray:

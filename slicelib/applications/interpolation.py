@@ -1,14 +1,16 @@
-"""The two linear fills that `inpaint` puts before and after the sparse code. Not in the paper.
+"""The linear fills that `inpaint` puts before and after the sparse code. Not in the paper.
 
 Images are (H, W, channels) in float32, of range about 1. ``missing`` is (H, W).
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.sparse.linalg import LinearOperator, cg
-from skimage.transform import downscale_local_mean, resize
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import cg
+from skimage.transform import downscale_local_mean
 
 from slicelib.threads import borrowed, each
 
@@ -33,34 +35,29 @@ def smooth_fill(image: np.ndarray, missing: np.ndarray, tension: float = 0.02) -
     share = downscale_local_mean(known.astype(image.dtype), (2, 2, 1))
     coarse = downscale_local_mean(np.where(known, image, 0), (2, 2, 1)) / np.maximum(share, 0.25)
     coarse = smooth_fill(coarse, share[..., 0] == 0, 4 * tension)
-    filled = image.copy()
-
-    def force(u: np.ndarray) -> np.ndarray:
-        bend = _laplacian(u.reshape(missing.shape))
-        return ((_laplacian(bend) + tension * bend) * missing).ravel()
-
-    stiffness = LinearOperator((missing.size, missing.size), force, dtype=image.dtype)
+    at = np.array(np.nonzero(missing))
+    cross = at[..., None] + [[[0, -1, 1, 0, 0]], [[0, 0, 0, -1, 1]]]
+    cross = np.ravel_multi_index(tuple(cross), missing.shape, mode="clip")
+    weights = np.tile(np.array([4, -1, -1, -1, -1], image.dtype), len(cross))
+    rows = weights, cross.ravel(), np.arange(0, cross.size + 1, 5)
+    bend = sparse.csr_array(rows, (len(cross), missing.size))  # −Δ at the missing pixels
+    stiffness, filled = bend @ bend.T + tension * bend[:, np.flatnonzero(missing)], image.copy()
     for u, small in zip(np.moveaxis(filled, -1, 0), np.moveaxis(coarse, -1, 0), strict=True):
-        start = resize(small, np.multiply(small.shape, 2), mode="edge")
-        np.copyto(u, start[: u.shape[0], : u.shape[1]], where=missing)
+        u[missing] = ndimage.map_coordinates(small, at / 2 - 0.25, order=1, mode="nearest")
+        force = bend @ (ndimage.laplace(u) - tension * u).ravel()
         with borrowed():  # so that its sums do not depend on the number of threads
-            step, _ = cg(stiffness, -force(u), maxiter=_CG_STEPS, rtol=1e-4, atol=1e-12)
-        u += step.reshape(u.shape)
+            u[missing] += cg(stiffness, force, maxiter=_CG_STEPS, rtol=1e-4, atol=1e-12)[0]
     return filled
 
 
-def _laplacian(u: np.ndarray) -> np.ndarray:
-    """−Δu, with mirrored edges."""
-    p = np.pad(u, 1, mode="edge")
-    return 4 * u - p[:-2, 1:-1] - p[2:, 1:-1] - p[1:-1, :-2] - p[1:-1, 2:]
-
-
-def krige(pilot: np.ndarray, missing: np.ndarray, size: int) -> np.ndarray:
+def krige(
+    pilot: np.ndarray, missing: np.ndarray, size: int, done: Callable[[int], object] = int
+) -> np.ndarray:
     """Predict each patch's missing pixels from its known ones y, and average the overlaps.
 
     The prediction is the Gaussian conditional mean, CAᵀ(ACAᵀ)⁻¹y. The covariance C is that of the
     nearby patches that look alike in ``pilot``, a filled image. All channels share C, and so their
-    weights, which leaves no colour fringes. Patches have an odd ``size``.
+    weights, which leaves no colour fringes. Patches have an odd ``size``. ``done`` counts pixels.
     """
     margin, block = size // 2 + _REACH, 16 * (size // 2)
     padded = np.pad(pilot, [(margin, margin), (margin, margin), (0, 0)], mode="symmetric")
@@ -71,9 +68,14 @@ def krige(pilot: np.ndarray, missing: np.ndarray, size: int) -> np.ndarray:
         for top, left in itertools.product(*(range(0, side, block) for side in missing.shape))
     ]
     areas = [area for area in areas if wanted[area][inner].any()]
-    sums = each(lambda area: _krige_block(padded[area], known[area], wanted[area], size), areas)
+
+    def block_sum(area: tuple[slice, slice]) -> np.ndarray:
+        part = _krige_block(padded[area], known[area], wanted[area], size)
+        done(int(wanted[area][margin:-margin, margin:-margin].sum()))
+        return part
+
     total = np.zeros((*known.shape, pilot.shape[2] + 1), pilot.dtype)
-    for area, part in zip(areas, sums, strict=True):
+    for area, part in zip(areas, each(block_sum, areas), strict=True):
         total[area][inner] += part
     total = total[margin:-margin, margin:-margin]
     return pilot + missing[..., None] * total[..., :-1] / (total[..., -1:] + _PILOT_WEIGHT)
