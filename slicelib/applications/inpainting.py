@@ -5,9 +5,6 @@ in for the low frequencies and the detail alone is coded. That estimate then tel
 image looks like around each pixel.
 """
 
-import itertools
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -17,8 +14,8 @@ from scipy import ndimage
 from tqdm.auto import tqdm
 
 from slicelib import checks
-from slicelib.applications.holes import bridge_holes
-from slicelib.applications.interpolation import krige, smooth_fill
+from slicelib.applications import interpolation
+from slicelib.applications.interpolation import Box, Tick, around, smooth_fill, tiles
 from slicelib.applications.iteration import learn
 
 SHIPPED = Path(__file__).parents[1] / "data" / "inpainting.npz"
@@ -27,14 +24,12 @@ _SIGMA = 2.0  # of the blur that splits off the detail
 _LAM, _RHO, _N_ITER = 0.3, 5.0, 12  # λ is for detail of unit deviation
 _ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER = 0.4, 12.0, 30
 _HIDDEN_SHARE = 0.04
-_PROMISING = 1.5  # dB by which fixed atoms beat the smooth fill where adapting them pays
-_KRIGING_SIZES, _KRIGING_TICKS = (9, 5), 10  # on the progress bar, an iteration is one tick
-_TILE, _PIECE, _NEAR, _CONTEXT = 640, 32, 3, 6
-_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
+_PROMISING = 1.4  # adapt where the smooth fill's squared error is this many times the code's
+_KRIGING_STEPS = {9: 1.0, 7: 1.0, 5: 0.5}  # for each size of patch, how far to follow it
+_TILE, _PIECE, _CONTEXT = 320, 32, 4
+_CODING_TICKS, _BAR = 3, "{l_bar}{bar}| {elapsed}<{remaining}"  # any other step is one tick a pixel
 
 Adapt = bool | Literal["auto"]
-Area = tuple[slice, ...]
-Tick = Callable[[int], object]
 
 
 def inpaint(
@@ -95,8 +90,7 @@ def inpaint(
     # Channels that lack the same pixels are filled together.
     together = (missing == missing[..., :1]).all()
     groups = [slice(None)] if together else [slice(c, c + 1) for c in range(channels)]
-    ticks = _N_ITER + _ADAPT_N_ITER * bool(adapt) + _KRIGING_TICKS * len(_KRIGING_SIZES)
-    total = ticks * int(missing[..., : len(groups)].sum())
+    total = (_CODING_TICKS + len(_KRIGING_STEPS) + 1) * int(missing[..., : len(groups)].sum())
     with tqdm(desc="inpaint", total=total, disable=not verbose, bar_format=_BAR, miniters=1) as bar:
         for group in groups:
             if (gaps := missing[..., group][..., 0]).any():
@@ -127,89 +121,64 @@ def _fill(
     estimate = _sparse_estimate(x, missing, atoms, adapt, tick)
     # The ℓ₁ term leaves an error on the known pixels, which would show as a seam around each gap.
     pilot = estimate + smooth_fill(x - estimate, missing)
-    for size in _KRIGING_SIZES:
-        pilot = krige(pilot, missing, size, lambda count: tick(_KRIGING_TICKS * count))
-    pilot = bridge_holes(pilot, missing)
+    for size, step in _KRIGING_STEPS.items():
+        pilot += step * (interpolation.krige(pilot, missing, size, tick) - pilot)
+    pilot = interpolation.bridge_holes(pilot, missing, tick)
     return (centre + radius * pilot[missing].clip(-1, 1).astype(float)).clip(low, high)
 
 
 def _sparse_estimate(
     x: np.ndarray, missing: np.ndarray, atoms: np.ndarray, adapt: Adapt, tick: Tick
 ) -> np.ndarray:
-    """The low frequencies of the smooth fill plus DΓ, wherever a missing pixel is near."""
-    near, hidden = ndimage.maximum_filter(missing, 2 * _NEAR + 1), np.zeros_like(missing)
+    """The smooth fill, with DΓ in place of its detail wherever a missing pixel is near."""
+    near, hidden = ndimage.maximum_filter(missing, 5), np.zeros_like(missing)
     if adapt == "auto":
         known = np.flatnonzero(near & ~missing)
         count = int(_HIDDEN_SHARE * len(known))
         hidden.flat[np.random.default_rng(0).choice(known, count, replace=False)] = True
-    unseen = missing | hidden
-    smooth = smooth_fill(x, unseen)
-    low, estimate = low_pass(smooth), smooth.copy()
-    for area, inner in _tiles(near, _TILE):
-        detail, judges = x[area] - low[area], hidden[area]
-        count = int(missing[area][inner].sum())
-        code = partial(_code, detail, unseen[area], near[area], atoms, partial(tick, count))
-        coded = code(train=adapt != "auto" and adapt)
-        wanted, rival = (detail - coded)[judges], (x[area] - smooth[area])[judges]
-        if np.sum(rival**2) > 10 ** (_PROMISING / 10) * np.sum(wanted**2):
-            change = code(train=True) - coded
-            offered = change[judges]
-            coded += change * np.clip(np.sum(wanted * offered) / (np.sum(offered**2) + 1e-20), 0, 1)
-        elif adapt == "auto":
-            tick(_ADAPT_N_ITER * count)
-        estimate[area][inner] = (low[area] + coded)[inner]
+    smooth = smooth_fill(x, missing | hidden)
+    detail, estimate, change = smooth - low_pass(smooth), smooth.copy(), np.empty_like(x)
+    for box in tiles(near, _TILE):
+        # Thin damage is coded in small pieces, which hold too little to learn from.
+        area, thin = around(box, _CONTEXT), near[box].sum() < 0.08 * min(_TILE**2, near.size)
+        pieces, judges = tiles(near[area], _PIECE if thin else 2 * _TILE), hidden[area]
+        tile = detail[area], missing[area] | judges, pieces, atoms
+        change[area] = _recode(*tile, train=adapt != "auto" and adapt)
+        smooth_error = (x[area] - smooth[area])[judges]
+        error = smooth_error - change[area][judges]
+        if not thin and np.sum(smooth_error**2) > _PROMISING * np.sum(error**2):
+            offer = _recode(*tile, train=True) - change[area]
+            share = np.sum(error * offer[judges]) / (np.sum(offer[judges] ** 2) + 1e-20)
+            change[area] += offer * np.clip(share, 0, 1)
+        estimate[box] += change[box]
+        tick(_CODING_TICKS * int(missing[box].sum()))
     return estimate
 
 
-def _tiles(wanted: np.ndarray, side: int) -> Iterator[tuple[Area, Area]]:
-    """Areas that cover the wanted pixels with some context, and the part of each to keep."""
-    cuts = [np.linspace(0, size, -(-size // side) + 1).astype(int) for size in wanted.shape]
-    for spans in itertools.product(*map(itertools.pairwise, cuts)):
-        tile = wanted[tuple(slice(*span) for span in spans)]
-        for box in ndimage.find_objects(tile.astype(np.uint8)):
-            area, inner = [], []
-            for (first, _), gap in zip(spans, box, strict=True):
-                start = max(first + gap.start - _CONTEXT, 0)
-                area.append(slice(start, first + gap.stop + _CONTEXT))
-                inner.append(slice(first + gap.start - start, first + gap.stop - start))
-            yield tuple(area), tuple(inner)
-
-
-def _code(
-    detail: np.ndarray,
-    missing: np.ndarray,
-    wanted: np.ndarray,
-    atoms: np.ndarray,
-    tick: Callable[[], object],
-    train: bool,
+def _recode(
+    detail: np.ndarray, missing: np.ndarray, boxes: list[Box], atoms: np.ndarray, train: bool
 ) -> np.ndarray:
-    """DΓ after a few iterations. Stopping early leaves denser needles, whose errors average out."""
-    samples, coded = detail[wanted & ~missing].astype(float), np.zeros_like(detail)
+    """DΓ − detail in the boxes. Stopping early leaves denser needles, whose errors average out."""
+    areas = [around(box, _CONTEXT) for box in boxes]
+    samples = np.vstack([detail[area][~missing[area]] for area in areas]).astype(float)
     variances, axes = np.linalg.eigh(samples.T @ samples / max(len(samples), 1))
     scale = np.float32(np.sqrt(variances[-1]))
+    change, coded = np.zeros_like(detail), np.zeros_like(detail)
     if scale < 1e-6:  # nothing but rounding
-        return coded
-    pieces = list(_tiles(wanted, _PIECE))
-    if 2 * sum(wanted[area].size for area, _ in pieces) > wanted.size:  # each needs a margin too
-        pieces = list(_tiles(wanted, max(wanted.shape)))
+        return change
     # Gray atoms code the principal colours one by one. All but the first are nearly empty.
     axes = (axes if atoms.shape[-1] == 1 else np.eye(len(axes))).astype(np.float32)
     colours = np.split(detail @ axes / scale, len(axes) // atoms.shape[-1], axis=-1)
+    pieces = [pair for pair in zip(boxes, areas, strict=True) if not missing[pair[1]].all()]
+    signals = [colour[area] for _, area in pieces for colour in colours]
+    masks = [missing[area] for _, area in pieces for _ in colours]
     lam, rho, n_iter = (_ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER) if train else (_LAM, _RHO, _N_ITER)
-    end = learn(
-        [colour[area] for area, _ in pieces for colour in colours],
-        [missing[area] for area, _ in pieces for _ in colours],
-        atoms,
-        lam,
-        rho=rho * atoms[0, ..., 0].size / 121,
-        max_iter=n_iter,
-        update="ksvd" if train else None,
-        callback=lambda _: [tick()],
-    )
-    codes = iter(end.codes())
-    for area, inner in pieces:
-        coded[area][inner] = np.dstack([next(codes).reconstruct() for _ in colours])[inner]
-    return coded @ axes.T * scale
+    rho, update = rho * atoms[0, ..., 0].size / 121, "ksvd" if train else None
+    codes = iter(learn(signals, masks, atoms, lam, rho=rho, max_iter=n_iter, update=update).codes())
+    for box, area in pieces:
+        coded[area] = np.dstack([next(codes).reconstruct() for _ in colours]) @ axes.T * scale
+        change[box] = coded[box] - detail[box]
+    return change
 
 
 def _unit_atoms(atoms: ArrayLike | None, channels: int) -> np.ndarray:

@@ -3,12 +3,11 @@
 Images are (H, W, channels) in float32, of range about 1. ``missing`` is (H, W).
 """
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage, sparse
+from scipy import fft, linalg, ndimage, sparse
 from scipy.sparse.linalg import cg
 from skimage.transform import downscale_local_mean
 
@@ -16,10 +15,26 @@ from slicelib.threads import borrowed, each
 
 _CG_STEPS = 100
 _REACH = 12  # a patch learns from those up to this many pixels away
-_N_ALIKE = 50  # roughly how many of them count
+_N_ALIKE = 12  # roughly how many of them count fully
 _NUGGET = 2e-3  # the noise that a known pixel is allowed, as a share of the patch's variance
 _PILOT_WEIGHT = 1e-3  # so that the pilot takes over gradually, deep in a hole
 _BATCH_SAMPLES = 1300  # of the patches whose neighbours are copied at once, to stay in the cache
+_NARROWEST, _WIDEST, _WINDOW = 9, 72, 48  # the sides of a small hole, and the margin it learns from
+_TAPER, _LAG = 26, 14  # σ of the Gaussians that favour pixels near a hole, and short lags
+
+Box = tuple[slice, ...]
+Tick = Callable[[int], object]  # is told how many more pixels are done
+
+
+def tiles(wanted: np.ndarray, side: int) -> list[Box]:
+    """The bounding box of the wanted pixels in each cell of a grid, of at most this side."""
+    rows, columns = (np.arange(n) * -(-n // side) // n for n in wanted.shape)
+    cells = np.add.outer(rows * (columns[-1] + 1), columns + 1, dtype=np.int32)
+    return [box for box in ndimage.find_objects(cells * wanted) if box]
+
+
+def around(box: Box, margin: int) -> Box:
+    return tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box)
 
 
 def smooth_fill(image: np.ndarray, missing: np.ndarray, tension: float = 0.02) -> np.ndarray:
@@ -50,39 +65,28 @@ def smooth_fill(image: np.ndarray, missing: np.ndarray, tension: float = 0.02) -
     return filled
 
 
-def krige(
-    pilot: np.ndarray, missing: np.ndarray, size: int, done: Callable[[int], object] = int
-) -> np.ndarray:
+def krige(pilot: np.ndarray, missing: np.ndarray, size: int, tick: Tick) -> np.ndarray:
     """Predict each patch's missing pixels from its known ones y, and average the overlaps.
 
     The prediction is the Gaussian conditional mean, CAᵀ(ACAᵀ)⁻¹y. The covariance C is that of the
     nearby patches that look alike in ``pilot``, a filled image. All channels share C, and so their
-    weights, which leaves no colour fringes. Patches have an odd ``size``. ``done`` counts pixels.
+    weights, which leaves no colour fringes. Patches have an odd ``size``.
     """
-    margin, block = size // 2 + _REACH, 16 * (size // 2)
+    margin = size - 1 + _REACH
     padded = np.pad(pilot, [(margin, margin), (margin, margin), (0, 0)], mode="symmetric")
-    known, wanted = np.pad(~missing, margin), np.pad(missing, margin)
-    inner = np.s_[_REACH:-_REACH, _REACH:-_REACH]
-    areas = [
-        np.s_[top : top + block + 2 * margin, left : left + block + 2 * margin]
-        for top, left in itertools.product(*(range(0, side, block) for side in missing.shape))
-    ]
-    areas = [area for area in areas if wanted[area][inner].any()]
+    known, result = np.pad(~missing, margin), pilot.copy()
 
-    def block_sum(area: tuple[slice, slice]) -> np.ndarray:
-        part = _krige_block(padded[area], known[area], wanted[area], size)
-        done(int(wanted[area][margin:-margin, margin:-margin].sum()))
-        return part
+    def correct(box: Box) -> None:
+        area = tuple(slice(side.start, side.stop + 2 * margin) for side in box)
+        result[box] += _correction(padded[area], known[area], missing[box], size)
+        tick(int(missing[box].sum()))
 
-    total = np.zeros((*known.shape, pilot.shape[2] + 1), pilot.dtype)
-    for area, part in zip(areas, each(block_sum, areas), strict=True):
-        total[area][inner] += part
-    total = total[margin:-margin, margin:-margin]
-    return pilot + missing[..., None] * total[..., :-1] / (total[..., -1:] + _PILOT_WEIGHT)
+    each(correct, tiles(missing, 20 * (size // 2)))
+    return result
 
 
-def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size: int) -> np.ndarray:
-    """The weighted sum of the patches' corrections, with the sum of weights as a last channel."""
+def _correction(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size: int) -> np.ndarray:
+    """The patches' mean correction of the wanted pixels. The other arrays have a margin."""
     shape, n, stride, side = (size, size), size**2, size // 2, 2 * _REACH + 1
     patches = sliding_window_view(pilot, shape, (0, 1))
     patches = patches.reshape(*patches.shape[:3], n)
@@ -93,14 +97,11 @@ def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size:
     )
     inner = np.s_[_REACH:-_REACH, _REACH:-_REACH]
     seen = sliding_window_view(known[inner], shape)
-    gaps = sliding_window_view(wanted[inner], shape)
-    needed = np.asarray(gaps.any(axis=(2, 3)) & seen.any(axis=(2, 3)))
-    taper = np.outer(*[np.hanning(size + 2)[1:-1]] * 2)[..., None].astype(pilot.dtype)
-
-    total = np.zeros((*known[inner].shape, pilot.shape[2] + 1), pilot.dtype)
-    tops, lefts = (stride * index for index in np.nonzero(needed[::stride, ::stride]))
+    gaps = sliding_window_view(np.pad(wanted, size - 1), shape)[::stride, ::stride]
+    needed = gaps.any(axis=(2, 3)) & seen[::stride, ::stride].any(axis=(2, 3))
+    tops, lefts = (stride * index for index in np.nonzero(needed))
     if not len(tops):
-        return total
+        return np.zeros((), pilot.dtype)
 
     def covariances(first: int) -> np.ndarray:
         at = tops[first : first + batch], lefts[first : first + batch]
@@ -114,10 +115,13 @@ def _krige_block(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size:
     change = covariance @ np.linalg.solve(system, own * a) - own
     rows = np.dstack([change, np.ones_like(change[..., 0])])
     rows *= a.mean(axis=1, keepdims=True) ** 2  # a patch that knows more counts for more
+    taper = np.outer(*[np.hanning(size + 2)[1:-1]] * 2)[..., None].astype(pilot.dtype)
     down, across = np.indices(shape)
     pixels = tops[:, None, None] + down, lefts[:, None, None] + across
+    total = np.zeros((*known[inner].shape, pilot.shape[2] + 1), pilot.dtype)
     np.add.at(total, pixels, rows.reshape(len(tops), *shape, -1) * taper)
-    return total
+    total = total[size - 1 : 1 - size, size - 1 : 1 - size]
+    return wanted[..., None] * total[..., :-1] / (total[..., -1:] + _PILOT_WEIGHT)
 
 
 def _covariance(nearby: np.ndarray, energies: np.ndarray, n: int) -> np.ndarray:
@@ -132,3 +136,52 @@ def _covariance(nearby: np.ndarray, energies: np.ndarray, n: int) -> np.ndarray:
     covariance = samples.mT @ samples
     covariance /= np.trace(covariance, axis1=1, axis2=2)[:, None, None] / n + 1e-20
     return covariance + 1  # the patch's mean, which was taken out, is uncertain too
+
+
+def bridge_holes(pilot: np.ndarray, missing: np.ndarray, tick: Tick) -> np.ndarray:
+    """Krige each small hole in one piece, which carries stripes and straight edges through it."""
+    cores, result = ndimage.minimum_filter(missing, _NARROWEST), pilot.copy()
+    labels, _ = ndimage.label(ndimage.maximum_filter(cores, _NARROWEST + 6))
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        if max(labels[box].shape) <= _WIDEST:
+            area = around(box, _WINDOW)
+            hole = (labels[area] == number) & missing[area]
+            with borrowed():
+                result[area][hole] = _bridge(pilot[area], hole, ~missing[area])
+            tick(int(hole.sum()))
+    return result
+
+
+def _bridge(pilot: np.ndarray, hole: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The hole's conditional mean, given known pixels that thin out with distance from it."""
+    distance, chance = ndimage.distance_transform_edt(~hole), np.random.default_rng(0).random
+    used = known & (distance < 16) & (chance(hole.shape) * distance**1.5 < 4)
+    if (rim := np.count_nonzero(distance[used] <= 3)) < 2:
+        return pilot[hole]
+    rows, columns = np.argwhere(used)[np.argsort(-distance[used], kind="stable")].T  # rim last
+    u = pilot.astype(float) - (mean := pilot[used].mean(axis=0))
+    for _ in range(2):  # a better fill gives a better covariance
+        covariance = _stationary_covariance(u, hole)
+        system = covariance[rows[:, None] - rows, columns[:, None] - columns]
+        factor = linalg.cholesky(system + _NUGGET * np.eye(len(rows)), lower=True)
+        weights = np.zeros((u.shape[2], *covariance.shape))
+        weights[:, rows, columns] = linalg.cho_solve((factor, True), u[rows, columns]).T
+        u[hole] = fft.irfft2(fft.rfft2(weights) * fft.rfft2(covariance))[:, *np.nonzero(hole)].T
+    # The guard: trust the fill as far as the outer pixels predict the rim. Its errors are LLᵀw.
+    errors = weights[:, rows, columns][:, -rim:] @ factor[-rim:, -rim:] @ factor[-rim:, -rim:].T
+    doubt = np.sqrt(np.mean(errors**2) / (u[rows, columns][-rim:].var(axis=0).mean() + 1e-12))
+    return pilot[hole] + max(1 - 0.4 * doubt, 0) * (u + mean - pilot)[hole]
+
+
+def _stationary_covariance(u: np.ndarray, hole: np.ndarray) -> np.ndarray:
+    """At each lag, near the hole. It comes from the gradients, whose flatter spectrum leaks less."""
+    offsets = np.indices(hole.shape) - np.argwhere(hole).mean(axis=0)[:, None, None]
+    taper = np.exp(-np.sum(offsets**2, axis=0) / (2 * _TAPER**2))
+    slopes = np.dstack([np.diff(u, axis=axis, append=u.take([-1], axis)) for axis in (0, 1)])
+    side = 2 * fft.next_fast_len((max(hole.shape) + _WINDOW) // 2)
+    power = np.sum(abs(fft.rfft2(np.moveaxis(slopes, 2, 0) * taper, (side, side))) ** 2, axis=0)
+    f = np.array(np.meshgrid(*[fft.fftfreq(side)] * 2))
+    power = fft.fft2(fft.irfft2(power) * np.exp(-np.sum((f * side / _LAG) ** 2, axis=0) / 2)).real
+    gain = np.sum(4 * np.sin(np.pi * f) ** 2, axis=0)  # of the gradient
+    covariance = fft.ifft2(np.maximum(power, 1e-20) / (gain + 0.003)).real
+    return covariance / covariance[0, 0] + 1  # the mean is uncertain too
