@@ -4,11 +4,24 @@ import argparse
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from reproduce.pipeline import paths
 
+if TYPE_CHECKING:
+    from reproduce.bench.harness import Bench
+
 # Each is a module of this package with a `run(bench)`. Its docstring is its section of the page.
-SUITES = ("learning", "coding", "scale", "streaming", "cluster", "inpainting", "separation")
+SUITES = (
+    "learning",
+    "coding",
+    "series",
+    "scale",
+    "streaming",
+    "cluster",
+    "inpainting",
+    "separation",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,12 +49,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         for name in () if args.docs_only else dict.fromkeys(args.suites or SUITES):
             bench = harness.Bench(name, source, args.smoke, table)
-            bench.run(importlib.import_module(f"{__name__}.{name}").run)
+            bench.run(_import_and_run)
             failed |= bench.failed
     finally:
         results.write_page(results.read(table), page)
         print(f"\nFigures: {table}\nPage: {page}")
     return int(failed)
+
+
+def _import_and_run(bench: "Bench") -> None:
+    """A suite that cannot be imported fails like any other, and the next one runs."""
+    importlib.import_module(f"{__name__}.{bench.suite}").run(bench)
 
 
 def _parser() -> argparse.ArgumentParser:

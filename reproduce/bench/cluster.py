@@ -1,22 +1,20 @@
 """A Dask cluster
 
-`fit(signals, client=client)` with the slice solver and `update="mod"`, 100 atoms of 11×11 and
-λ = 1, on a `LocalCluster` of single-threaded processes. The signals are 8 collages of 300×300. The
-scheduler and the client share the workers' cores. Time and bytes are taken over iterations 6 to 25,
-after the signals have been sent.
-
-Bytes are counted where Dask writes to its sockets, in every process. They include the atoms, the
-statistics, the task descriptions, the heartbeats and every hop through the scheduler, but no TCP
-headers. The figure for 100 workers is an estimate, not a measurement: 50 times the bytes of two
-workers, as if each of the 100 had as many signals as each of these two.
+The slice solver with `update="mod"` fits eight collages of 300×300 on a `LocalCluster` of
+single-threaded workers, whose cores the scheduler and client share. Iterations 6 to 15 are
+measured. Bytes are all that Dask writes to its sockets, in every process.
 """
 
 import importlib.util
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 from reproduce.bench import inputs
 from reproduce.bench.harness import Bench
+from reproduce.bench.process import Figures
+
+if TYPE_CHECKING:
+    from slicelib.solvers.progress import Progress
 
 N_SIGNALS, WARM_UP = 8, 5
 _written = [0]  # bytes, in this process
@@ -32,16 +30,13 @@ def run(bench: Bench) -> None:
         for name, out in {"one worker": one, "two workers": two}.items()
     }
     bench.table("an iteration", cells, digits=None)
-    bench.record("two workers against one", one["seconds"] / two["seconds"], "×")
-    estimate = 50 * two["bytes"] / 1e6
-    bench.record("sent an iteration by 100 workers", estimate, "MB", note="an estimate")
 
 
-def fit(n_workers: int, smoke: bool) -> dict[str, Any]:
+def fit(n_workers: int, smoke: bool) -> Figures:
     """The seconds and bytes of an iteration on a new cluster."""
     from distributed import Client, LocalCluster
 
-    side, timed = (24, 3) if smoke else (300, 20)
+    side, timed = (24, 3) if smoke else (300, 10)
     signals = [inputs.collage((side, side), seed) for seed in range(N_SIGNALS)]
     marks = []
     cluster = LocalCluster(
@@ -51,7 +46,7 @@ def fit(n_workers: int, smoke: bool) -> dict[str, Any]:
         count_writes()
         client.run(count_writes)
 
-        def mark(progress: Any) -> None:
+        def mark(progress: "Progress") -> None:
             if progress.iteration in (WARM_UP, WARM_UP + timed):
                 marks.append((time.perf_counter(), written() + sum(client.run(written).values())))
 
@@ -67,8 +62,8 @@ def count_writes() -> None:
 
     write = TCP.write
 
-    async def counting(*args: Any, **kwargs: Any) -> int:
-        size = await write(*args, **kwargs)
+    async def counting(self: TCP, *args: object, **kwargs: object) -> int:
+        size = await write(self, *args, **kwargs)
         _written[0] += size
         return size
 

@@ -43,14 +43,16 @@ class Bench:
     def measure(self, function: Callable[P, Figures], *args: P.args, **kwargs: P.kwargs) -> Figures:
         """Call a module-level function in its own process; see `process.call`.
 
-        After a crash every key of the result reads NaN, and so does whatever is made from it.
+        After a crash or a hang every key of the result reads NaN, as does what is made from it.
         """
         try:
             return process.call(function, *args, **kwargs)
         except subprocess.CalledProcessError as error:
             note = f"its process ended with status {error.returncode}"
-            self.record(function.__name__, math.nan, note=note)
-            return defaultdict(lambda: math.nan)
+        except subprocess.TimeoutExpired as error:
+            note = f"stopped after {error.timeout:.0f} s"
+        self.record(function.__name__, math.nan, note=note)
+        return defaultdict(lambda: math.nan)
 
     def record(self, measure: str, value: float, unit: str = "", *, note: str = "") -> None:
         """Print and save a figure. NaN marks it as failed."""
@@ -69,13 +71,19 @@ class Bench:
         print(f"  {results.line(self.rows[-1])}", flush=True)
 
     def table(
-        self, title: str, cells: Mapping[str, Mapping[str, float]], digits: int | None = 2
+        self, title: str, cells: Mapping[str, Mapping[str, results.Cell]], digits: int | None = 2
     ) -> None:
         """Print and save ``cells[row][column]``, with `digits` decimals or as `record` does."""
         first, decimals = len(self.rows), "" if digits is None else str(digits)
         for name, row in cells.items():
-            for column, value in row.items():
-                self._add(name, value, table=title, column=column, digits=decimals)
+            for column, cell in row.items():
+                place = {"table": title, "column": column, "digits": decimals}
+                if isinstance(cell, str):
+                    self._add(name, math.nan, note=cell, **place)
+                elif isinstance(cell, results.Bound):
+                    self._add(name, cell.value, status=cell.sign, **place)
+                else:
+                    self._add(name, cell, **place)
         print("", *results.grid(title, self.rows[first:]), sep="\n  ", flush=True)
 
     def _add(self, measure: str, value: float, **fields: str) -> None:

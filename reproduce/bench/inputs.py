@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -23,10 +22,10 @@ def training_set(source: str, smoke: bool) -> list[np.ndarray]:
     return [data.centre(image, 28) for image in images[:3]] if smoke else images
 
 
-def learner(smoke: bool, **options: Any) -> sl.ConvDictionaryLearning:
+def learner(smoke: bool, **options: object) -> sl.ConvDictionaryLearning:
     """The paper's setting, seeded; a tiny one for a smoke run."""
     size = (8, (5, 5)) if smoke else (published.N_ATOMS, published.ATOM_SHAPE)
-    return sl.ConvDictionaryLearning(*size, lam=published.LAM, random_state=0, **options)
+    return sl.ConvDictionaryLearning(*size, lam=published.LAM, random_state=0).set_params(**options)
 
 
 def dictionary(source: str, smoke: bool) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import ParamSpec
 
 Figures = dict[str, float]
 P = ParamSpec("P")
+TIMEOUT = 400  # seconds; several times the longest measurement, so that only a hang meets it
 
 
 def call(function: Callable[P, Figures], *args: P.args, **kwargs: P.kwargs) -> Figures:
@@ -22,7 +23,8 @@ def call(function: Callable[P, Figures], *args: P.args, **kwargs: P.kwargs) -> F
         file = Path(folder) / "call.pkl"
         file.write_bytes(pickle.dumps((function, args, kwargs)))
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        subprocess.run([sys.executable, "-m", __name__, file], check=True, env=environment)
+        command = [sys.executable, "-m", __name__, str(file)]
+        subprocess.run(command, check=True, env=environment, timeout=TIMEOUT)
         return pickle.loads(file.read_bytes())
 
 

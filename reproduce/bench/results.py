@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from datetime import date
 from importlib import metadata
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from reproduce.bench import SUITES
 
@@ -30,34 +31,54 @@ COLUMNS = (
     "versions",
 )
 FAILED, LEFT_OUT = "failed", "left out"
-JOBS = "job"  # the table that leads the page, with rows from every suite
+# The two tables that lead the page, with rows from every suite.
+JOBS, RATIOS = "job", "task"
 
-INTRODUCTION = """\
+
+class Bound(NamedTuple):
+    """What is known of a figure when a run was stopped short."""
+
+    sign: Literal[">", "<"]
+    value: float
+
+
+Cell = float | Bound | str
+
+OPENING = """\
 # Performance
 
-`python -m reproduce bench` measures every figure on this page, saves it in
-[`figures/benchmark.csv`](../figures/benchmark.csv) and writes the page. The text of each section is
-the docstring of its suite in `reproduce/bench/`.
+"Slice solver" is the paper's Algorithm 1. "Working set" is this project's faster solver.
+"""
+LEADS = {
+    JOBS: "## How long ordinary jobs take",
+    RATIOS: """\
+## Against the fastest rivals
+
+The last two columns are the rival's seconds divided by slicelib's: below 1, slicelib loses. A bound
+means that one side was stopped before it arrived. The methods do different arithmetic, so
+**ratios depend on the processor**.""",
+}
+METHOD = """\
+## Method and hardware
 
 ```sh
 python -m reproduce bench                 # every suite; leave the machine idle
 python -m reproduce bench learning scale  # these suites; the others keep their figures
-python -m reproduce bench --data open     # the open stand-ins, even if the paper's images are here
-python -m reproduce bench --smoke         # tiny sizes, into build/, to check that it runs
-python -m reproduce bench --docs-only     # rewrite this page from the CSV
 ```
 
-`--out DIR` writes both files there instead. The exit status is 1 if a measurement crashed; the
-other measurements still run.
+This writes [`figures/benchmark.csv`](../figures/benchmark.csv), and this page from it and the
+docstrings in `reproduce/bench/`. `--help` lists the options. If a measurement fails, the others
+still run, and the exit status is 1.
 
-## Method
-
-- Measurements run one after another, each in a fresh process. Ratios compare figures of one run.
-- Seconds are wall time, from a single run unless a section says otherwise.
-- Peak memory is the kernel's high-water mark of the process's resident memory. It includes Python,
-  the imported libraries and the input. A megabyte is 10⁶ bytes.
-- slicelib and FFTW use as many threads as BLAS does. `OMP_NUM_THREADS` sets that number.
-- "Slice solver" is the paper's Algorithm 1. "Working set" is this project's addition.
+- Each measurement has a fresh process. Seconds are wall time; slicelib's in a race are the median
+  of up to three whole calls.
+- Peak memory is the process's resident high-water mark, with Python, its libraries and the input.
+- slicelib and SPORCO get as many threads as BLAS, which `OMP_NUM_THREADS` sets.
+- Races are scored by a function that uses no contestant's code. SPORCO's FFT planning and
+  statistics are off the clock. Its penalties are the best of
+  [a grid](../reproduce/rivals/penalties.csv) on other data: `python -m reproduce.rivals.tune`.
+- Images are contrast-normalized float32, with 100 atoms of 11×11 and λ = 1, except in the
+  applications and where a section says otherwise.
 """
 
 
@@ -127,10 +148,7 @@ def grid(title: str, rows: list[Row]) -> list[str]:
     """The Markdown table of the cells that `Bench.table` saved."""
     cells: dict[str, Row] = {}
     for row in rows:
-        value = float(row["value"])
-        fixed = row["digits"] and not math.isnan(value)
-        text = f"{value:,.{row['digits']}f}" if fixed else number(value)
-        cells.setdefault(row["measure"], {})[row["column"]] = text
+        cells.setdefault(row["measure"], {})[row["column"]] = _cell(row)
     columns = list(dict.fromkeys(row["column"] for row in rows))
     body = [[name, *(row.get(column, "") for column in columns)] for name, row in cells.items()]
     return _markdown([title, *columns], body)
@@ -138,28 +156,26 @@ def grid(title: str, rows: list[Row]) -> list[str]:
 
 def page(rows: list[Row]) -> str:
     """The text of docs/performance.md."""
-    lines = [INTRODUCTION]
-    suites = {name: [row for row in rows if row["suite"] == name] for name in SUITES}
-    common = {_machine(row) for row in rows}
-    if len(common) == 1:
-        lines += [*common, ""]
-    if jobs := [row for row in rows if row["table"] == JOBS]:
-        lines += ["## How long ordinary jobs take", "", *grid(JOBS, jobs)]
-    for name, own in suites.items():
+    lines = [OPENING]
+    for title, lead in LEADS.items():
+        if cells := [row for row in rows if row["table"] == title]:
+            lines += [lead, "", *grid(title, cells)]
+    lines += [METHOD]
+    runs = {row["suite"]: _run(row) for row in rows}
+    one_run = len(set(runs.values())) == 1
+    if one_run:
+        lines += [_run(rows[0]), ""]
+    for name in SUITES:
         # Parsed, not imported: the page can be written without a suite's libraries.
-        module = Path(__file__).with_name(f"{name}.py")
-        if not module.exists():
-            continue
-        docstring = ast.get_docstring(ast.parse(module.read_text(encoding="utf-8"))) or name
-        title, _, method = docstring.partition("\n")
+        source = Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8")
+        title, _, method = (ast.get_docstring(ast.parse(source)) or name).partition("\n")
         lines += [f"## {title.rstrip('.')}", "", method.strip(), ""]
-        if not own:
+        if name not in runs:
             lines += [f"`python -m reproduce bench {name}` fills in this section.", ""]
-            continue
-        flags = f"--data {own[0]['data']}" + " --smoke" * (own[0]["size"] == "smoke")
-        lines += [f"Measured on {own[0]['date']} by `python -m reproduce bench {name} {flags}`."]
-        lines += [""] if len(common) == 1 else [_machine(own[0]), ""]
-        lines += _figures([row for row in own if row["table"] != JOBS])
+        elif not one_run:
+            lines += [runs[name], ""]
+        own = [row for row in rows if row["suite"] == name and row["table"] not in LEADS]
+        lines += _figures(own)
     return "\n".join(lines)
 
 
@@ -189,8 +205,20 @@ def _figures(rows: list[Row]) -> list[str]:
     return lines
 
 
-def _machine(row: Row) -> str:
-    return f"Hardware: {row['hardware']}. Threads: {row['threads']}. Versions: {row['versions']}."
+def _run(row: Row) -> str:
+    flags = f"--data {row['data']}" + " --smoke" * (row["size"] == "smoke")
+    return (
+        f"Measured on {row['date']} with `{flags}`. Hardware: {row['hardware']}. "
+        f"Threads: {row['threads']}. Versions: {row['versions']}."
+    )
+
+
+def _cell(row: Row) -> str:
+    value = float(row["value"])
+    if math.isnan(value):
+        return row["note"] or number(value)
+    text = f"{value:,.{row['digits']}f}" if row["digits"] else number(value)
+    return row["status"] + text  # a bound's sign
 
 
 def _value(row: Row) -> str:

@@ -1,71 +1,84 @@
 """Large images
 
-Coding with 100 atoms of 11×11 learned on the training set, λ = 1, float32, timed around the whole
-call to `encode`. The images are collages of squares cut from the open photographs at full
-resolution. The 2-megapixel one is the 0.2-megapixel one ten times over, so that only the size
-differs; the small one's time is the median of three.
-
-These runs stop long before convergence, after 10 iterations. Memory follows the number of
-non-zeros, which rises to a peak early on and then falls. "Share of the peak" checks that the runs
-get there: it compares the most non-zeros in 10 iterations and in 30, on the small image.
+The large images are collages of the open photographs. The ten-iteration runs stop long before
+convergence, but memory follows the number of non-zeros, which peaks early. "Peak reached" compares
+the most non-zeros in 10 iterations and in 30, on 0.2 megapixels.
 """
 
+import tempfile
 import time
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import slicelib as sl
-from reproduce import published
-from reproduce.bench import inputs
+from reproduce import data, published
+from reproduce.bench import inputs, race
 from reproduce.bench.harness import Bench
+from reproduce.bench.process import Figures
+from slicelib import cli
 
-N_ITER, LONG_RUN = 10, 30
+if TYPE_CHECKING:
+    from slicelib.solvers.progress import Progress
+
+N_ITER, LONG_RUN, GAP = 10, 30, 1e-3
 
 
 def run(bench: Bench) -> None:
-    atoms = inputs.dictionary(bench.source, bench.smoke)
-    tile, photograph = ((30, 30), (90, 120)) if bench.smoke else ((450, 450), (3000, 4000))
+    smoke, atoms = bench.smoke, inputs.dictionary(bench.source, bench.smoke)
+    bench.job("`slicelib learn` 512×512 gray", bench.measure(learn_command, smoke))
+    out = bench.measure(encode, atoms, "working_set", (40, 40) if smoke else (1000, 1000), 300, GAP)
+    bench.job("`encode` 1 megapixel to a 0.1% gap, working set", out)
+    if out["gap"] > GAP:
+        bench.record("gap at which coding a megapixel stopped", out["gap"])
+
+    tile, photograph = ((30, 30), (90, 120)) if smoke else ((450, 450), (3000, 4000))
+    cells = {}
     for solver, name in inputs.SOLVERS.items():
-        small = bench.measure(encode, atoms, solver, N_ITER, tile, repeats=3)
-        medium = bench.measure(encode, atoms, solver, N_ITER, tile, copies=(2, 5))
-        large = bench.measure(encode, atoms, solver, N_ITER, photograph)
-        long = bench.measure(encode, atoms, solver, LONG_RUN, tile)
-        cells = {
-            f"{out['megapixels']:.2g} megapixels": {
-                "seconds": out["seconds"],
-                "peak MB": out["peak_mb"],
-            }
-            for out in (small, medium, large)
+        large = bench.measure(encode, atoms, solver, photograph)
+        bench.job(f"`encode` 12 megapixels, {N_ITER} iterations, {name}", large)
+        small = bench.measure(race.median, encode, atoms, solver, tile)
+        medium = bench.measure(encode, atoms, solver, tile, copies=(2, 5))
+        long = bench.measure(encode, atoms, solver, tile, LONG_RUN)
+        cells[name] = {
+            "seconds, 0.2 megapixels": small["seconds"],
+            "seconds, ten copies": medium["seconds"],
+            "peak reached, %": 100 * small["nonzeros"] / long["nonzeros"],
         }
-        bench.table(name, cells, digits=None)
-        ratio = medium["seconds"] / small["seconds"]
-        bench.record(f"{name}: time for ten times the pixels", ratio, "×")
-        bench.record(f"{name}: peak memory, 2 megapixels", medium["peak_mb"], "MB")
-        bench.record(f"{name}: peak memory, 12 megapixels", large["peak_mb"], "MB")
-        share = 100 * small["nonzeros"] / long["nonzeros"]
-        bench.record(f"{name}: share of the peak of non-zeros reached", share, "%")
+    bench.table(f"{N_ITER} iterations", cells, digits=None)
+
+
+def learn_command(smoke: bool) -> Figures:
+    """`slicelib learn` with its defaults, on Photographer."""
+    with tempfile.TemporaryDirectory() as folder:
+        image, model = Path(folder) / "image.png", Path(folder) / "model.npz"
+        sl.write_image(image, data.centre(data.photograph("Photographer"), 24 if smoke else 512))
+        tiny = ["--n-atoms", "4", "--atom-size", "5"] if smoke else []
+        start = time.perf_counter()
+        if status := cli.main(["learn", str(image), "--output", str(model), *tiny]):
+            raise RuntimeError(f"slicelib learn ended with status {status}")
+        return {"seconds": time.perf_counter() - start}
 
 
 def encode(
     atoms: np.ndarray,
     solver: str,
-    n_iter: int,
     shape: tuple[int, int],
+    n_iter: int = N_ITER,
+    tol: float = 0,
     copies: tuple[int, int] = (1, 1),
-    repeats: int = 1,
-) -> dict[str, Any]:
+) -> Figures:
     """Code a collage of `shape`, repeated `copies` times down and across."""
     image = np.tile(inputs.collage(shape, seed=0), copies)
-    times, nonzeros = [], []
+    nonzeros = []
 
-    def count(progress: Any) -> None:
+    def count(progress: "Progress") -> None:
         nonzeros.append(progress.nonzeros)
 
-    for _ in range(repeats):
-        start = time.perf_counter()
-        sl.encode(
-            image, atoms, published.LAM, solver=solver, max_iter=n_iter, tol=0, callback=count
-        )
-        times.append(time.perf_counter() - start)
-    return {"megapixels": image.size / 1e6, "seconds": np.median(times), "nonzeros": max(nonzeros)}
+    start = time.perf_counter()
+    code = sl.encode(
+        image, atoms, published.LAM, solver=solver, max_iter=n_iter, tol=tol, callback=count
+    )
+    seconds = time.perf_counter() - start
+    return {"seconds": seconds, "nonzeros": max(nonzeros), "gap": code.gap if tol else np.nan}

@@ -1,19 +1,11 @@
 """Streams
 
-`partial_fit` with 100 atoms of 11×11 and λ = 1, on collages that are made as they are needed.
-
-- **Large images:** 100 of 720×480, one a batch, through the working set with its defaults. That is
-  the solver which `slicelib learn` uses. The slice solver, which takes longer, gets the first two.
-- **Many images:** 100 and then 1,000 of 64×64, ten a batch, through the working set with only four
-  iterations a batch.
-  Resident memory can rise by a step of a few megabytes while the live arrays do not grow.
-- **Quality:** 30 images of 100×100 from the training photographs, streamed once in pairs, against
-  `fit` on all of them for 100 iterations with the same solver. Each dictionary then codes ten
-  images of other photographs, by the working set to a duality gap of 0.1%.
+`partial_fit` on collages, made as they are needed. The test of memory streams 64×64 images, ten a
+batch. The test of quality streams 30 images of 100×100 once, in pairs, and compares with 100
+iterations of `fit` on them all, by coding images of other photographs.
 """
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -21,41 +13,37 @@ import slicelib as sl
 from reproduce import data, published
 from reproduce.bench import inputs
 from reproduce.bench.harness import Bench
+from reproduce.bench.process import Figures
 
 
 def run(bench: Bench) -> None:
     smoke = bench.smoke
     large, small = ((24, 36), (12, 12)) if smoke else ((480, 720), (64, 64))
-    for solver, count in {"working_set": 3 if smoke else 100, "slice": 2}.items():
-        out = bench.measure(stream, smoke, count, large, 1, solver=solver)
-        name = f"{inputs.SOLVERS[solver]}, {count} images of {large[1]}×{large[0]}"
-        bench.record(f"{name}: peak memory", out["peak_mb"], "MB")
-        bench.record(f"{name}: time", out["seconds"], "s")
+    count = 3 if smoke else 10
+    out = bench.measure(stream, smoke, count, large, 1, solver="working_set")
+    bench.job(f"`partial_fit` {count} images of {large[1]}×{large[0]}, working set", out)
 
     counts, options = (10, 100) if smoke else (100, 1000), {"solver": "working_set", "max_iter": 4}
     few, many = (bench.measure(stream, smoke, n, small, 10, **options)["peak_mb"] for n in counts)
-    measure = f"peak memory, {counts[1]:,} small images ÷ {counts[0]}"
-    bench.record(measure, many / few, note=f"{many:.1f} MB and {few:.1f} MB")
+    bench.record(f"peak memory, {counts[1]:,} images ÷ {counts[0]}", many / few, "×")
 
     for solver, name in inputs.SOLVERS.items():
         out = bench.measure(held_out, smoke, solver)
         excess = 100 * (out["streamed"] / out["batch"] - 1)
-        note = f"{out['streamed']:,.0f} and {out['batch']:,.0f}"
-        measure = f"{name}: held-out objective, streamed above batch"
-        bench.record(measure, excess, "%", note=note)
+        bench.record(f"held-out objective above `fit`'s, {name}", excess, "%")
 
 
 def stream(
-    smoke: bool, count: int, shape: tuple[int, int], batch: int, **options: Any
-) -> dict[str, Any]:
+    smoke: bool, count: int, shape: tuple[int, int], batch: int, **options: object
+) -> Figures:
     """Feed `count` images to `partial_fit`."""
-    model, start = inputs.learner(smoke, **options), time.perf_counter()
+    model, start = inputs.learner(smoke, tol=0, **options), time.perf_counter()
     for first in range(0, count, batch):
         model.partial_fit([inputs.collage(shape, seed) for seed in range(first, first + batch)])
     return {"seconds": time.perf_counter() - start}
 
 
-def held_out(smoke: bool, solver: str) -> dict[str, Any]:
+def held_out(smoke: bool, solver: str) -> Figures:
     """The objectives of a streamed and of a batch dictionary on images that neither has seen."""
     count, shape, n_iter = (6, (20, 20), 10) if smoke else (30, (100, 100), 100)
     seen = [inputs.collage(shape, seed, data.TRAINING) for seed in range(count)]

@@ -1,1 +1,1 @@
-"""The methods that the paper compares itself with, one a module."""
+"""The methods that the paper and the benchmark compare with, and how they are tuned."""

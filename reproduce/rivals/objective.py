@@ -1,8 +1,9 @@
-"""The one objective by which every method is judged, written without slicelib or SPORCO."""
+"""The objective by which every method is judged, written without slicelib or its rivals."""
 
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.signal import oaconvolve
 
 
 def synthesize(atoms: np.ndarray, maps: np.ndarray) -> np.ndarray:
@@ -35,3 +36,11 @@ def cropped_objective(
         known = error if mask is None else error[~mask]
         total += 0.5 * np.sum(known**2) + lam * np.abs(image_maps).sum(dtype=np.float64)
     return float(total)
+
+
+def series_objective(signal: np.ndarray, atoms: np.ndarray, maps: np.ndarray, lam: float) -> float:
+    """The same for one signal (T, channels), atoms (m, k, channels) and maps (m, T + k - 1)."""
+    error = signal.copy()
+    for atom, row in zip(atoms, maps, strict=True):
+        error -= oaconvolve(row[:, np.newaxis], atom, axes=0)[len(atom) - 1 : len(row)]
+    return float(0.5 * np.sum(error**2) + lam * np.abs(maps).sum())

@@ -1,13 +1,14 @@
-"""Choose the Fourier rivals' ADMM penalties: ``python -m reproduce.rivals.tune``.
+"""Choose SPORCO's penalties: ``python -m reproduce.rivals.tune``.
 
-The images come from `data.tuning_set`, on which nothing is reported. Every point that is tried
-goes into ``penalties.csv``, and `fourier` uses the best ones.
+The images come from `data.tuning_set`, and the time series from a seed of their own. Nothing is
+reported on either. Every point that is tried goes into ``penalties.csv``, and `fourier` and
+`series` use the best ones.
 """
 
 import argparse
 import csv
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,17 +16,19 @@ import numpy as np
 
 import slicelib as sl
 from reproduce import data, published
-from reproduce.rivals import fourier
+from reproduce.rivals import chirps, fourier, series
 from slicelib.files.atomic import replacing
 
 # One image of each photograph. They keep their size, which the dictionary's penalty depends on.
 IMAGES = (0, 5, 8)
 LEARNING_ITERATIONS, CODING_ITERATIONS = 35, 200
 CODING_LAM = 0.1
+SERIES_SEED, SERIES_EVENTS, SERIES_ITERATIONS = 1, 80, 40
 
 COLUMNS = ("task", "method", "lam", "rho", "dictionary_rho", "iterations", "objective")
 
 Point = tuple[float, ...]
+Row = tuple[object, ...]
 
 
 def search(score: Callable[[Point], float], start: Point) -> dict[Point, float]:
@@ -43,41 +46,64 @@ def search(score: Callable[[Point], float], start: Point) -> dict[Point, float]:
         best = min(scores, key=scores.__getitem__)
 
 
-def main(path: Path = fourier.PENALTIES) -> None:
+def image_rows() -> Iterator[Row]:
     """Tune each method for learning from noise, then for coding with half the pixels missing."""
     tuning = [sl.normalize_contrast(image).astype(np.float32) for image in data.tuning_set()]
     images = [tuning[index] for index in IMAGES]
     noise = fourier.noise_atoms(published.N_ATOMS, published.ATOM_SHAPE)
-    dictionaries = {}  # by their objective
-    mask = np.random.default_rng(0).random(tuning[1].shape) < 0.5
+    learn = partial(fourier.learn, images=images, atoms=noise, max_iter=LEARNING_ITERATIONS)
 
     def learning(method: str, point: Point) -> float:
-        rho, dictionary_rho = point
-        result = fourier.learn(
-            method, images, noise, max_iter=LEARNING_ITERATIONS, penalties=(rho, dictionary_rho)
-        )
-        dictionaries[result.history["objective"][-1]] = result.atoms
-        return result.history["objective"][-1]
+        return learn(method, penalties=(point[0], point[1])).history["objective"][-1]
+
+    for method in fourier.learners():
+        if method != "parallel":  # its iterates are those of "heide"
+            scores = search(partial(learning, method), fourier.LEARNING_PENALTIES[method])
+            yield from _rows("learning", method, published.LAM, LEARNING_ITERATIONS, scores)
+
+    atoms = learn("wohlberg").atoms  # learned without the image that they will code
+    mask = np.random.default_rng(0).random(tuning[1].shape) < 0.5
 
     def coding(method: str, point: Point) -> float:
-        atoms = dictionaries[min(dictionaries)]  # learned without this image
         result = fourier.encode(
             method, tuning[1], atoms, CODING_LAM, mask, max_iter=CODING_ITERATIONS, rho=point[0]
         )
         return result.history["objective"][-1]
 
-    rows = []
-    for method, start in {"heide": (8.0, 1.0), "wohlberg": (8.0, 8.0)}.items():
-        for point, value in sorted(search(partial(learning, method), start).items()):
-            rows.append(("learning", method, published.LAM, *point, LEARNING_ITERATIONS, value))
     for method in fourier.METHODS:
-        for point, value in sorted(search(partial(coding, method), (1.0,)).items()):
-            rows.append(("coding", method, CODING_LAM, *point, "", CODING_ITERATIONS, value))
+        scores = search(partial(coding, method), (1.0,))
+        yield from _rows("coding", method, CODING_LAM, CODING_ITERATIONS, scores)
 
+
+def series_rows() -> Iterator[Row]:
+    """Tune each of the six tasks, on a shorter signal with other atoms."""
+
+    def score(task: chirps.Task, point: Point) -> float:
+        iterates = itertools.islice(
+            series.sporco_iterates(task, point), SERIES_ITERATIONS - 1, None
+        )
+        return series.circular_objective(task, *next(iterates))
+
+    for name, size in chirps.SIZES.items():
+        short = size._replace(samples=SERIES_EVENTS * size.length)
+        for kind, task in chirps.tasks(short, SERIES_SEED).items():
+            scores = search(partial(score, task), series.PENALTIES[kind, name])
+            yield from _rows(kind, name, round(task.lam, 3), SERIES_ITERATIONS, scores)
+
+
+def _rows(
+    task: str, method: str, lam: float, iterations: int, scores: dict[Point, float]
+) -> Iterator[Row]:
+    for point, objective in sorted(scores.items()):
+        rho, dictionary_rho = (*point, "")[:2]
+        yield task, method, lam, rho, dictionary_rho, iterations, f"{objective:.7g}"
+
+
+def main(path: Path = fourier.PENALTIES) -> None:
+    """Search every grid, and write the file."""
+    rows = [COLUMNS, *image_rows(), *series_rows()]
     with replacing(path) as temporary, temporary.open("w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        writer.writerows((*row[:-1], f"{row[-1]:.3f}") for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 if __name__ == "__main__":

@@ -4,14 +4,18 @@ import importlib.util
 import math
 import os
 import pickle
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from reproduce import bench
-from reproduce.bench import learning, process, results
+from reproduce.bench import process, race, results
 from reproduce.bench.harness import Bench
+from reproduce.bench.results import Bound
+from reproduce.rivals import fourier, series
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,6 +26,10 @@ def allocate(megabytes):
 
 def die():
     os._exit(3)
+
+
+def hang():
+    time.sleep(60)
 
 
 def call_here(function, *args, **kwargs):
@@ -61,6 +69,21 @@ def test_a_crash_loses_nothing_else(table):
     ]
 
 
+def test_a_hang_is_stopped_and_recorded(table, monkeypatch):
+    monkeypatch.setattr(process, "TIMEOUT", 0.2)
+    run = Bench("scale", "open", False, table)
+    assert math.isnan(run.measure(hang)["seconds"])
+    assert run.failed and "stopped after" in results.read(table)[0]["note"]
+
+
+def test_a_suite_that_cannot_be_imported_loses_no_other(table, monkeypatch):
+    monkeypatch.setitem(sys.modules, "reproduce.bench.coding", None)
+    monkeypatch.setattr("reproduce.bench.scale.run", lambda run: run.record("later", 7))
+    assert bench.main(["coding", "scale", "--data", "open", "--out", str(table.parent)]) == 1
+    page = table.with_name("performance.md").read_text(encoding="utf-8")
+    assert "ModuleNotFoundError" in page and "| later | 7 |" in page
+
+
 def test_the_released_csv_still_reads(table):
     context = ",,paper,full,2026-12-21,a processor,2,numpy 2"
     table.write_text(
@@ -77,11 +100,32 @@ def test_the_released_csv_still_reads(table):
     ]
 
 
-def test_a_ratio_says_when_either_side_fell_short():
-    arrived, short = {"objective": 10, "seconds": 2}, {"objective": 11, "seconds": 2}
-    assert learning.speedup(arrived, 50, 10, [9, 10]) == (25, "")
-    assert "lower bound" in learning.speedup(arrived, 50, 10, [9, 12])[1]
-    assert learning.speedup(short, 50, 10, [9, 9])[0] == 0
+def test_a_ratio_is_a_bound_when_either_side_fell_short():
+    quick, slow = ({"objective": 10, "seconds": seconds} for seconds in (2, 50))
+    short = {"objective": 11}
+    assert race.speedup(quick, slow, 10) == 25
+    assert race.speedup(quick, slow | short, 10) == Bound(">", 25)
+    assert race.speedup(slow | short, quick, 10) == Bound("<", 0.04)
+    assert math.isnan(race.speedup(quick | short, slow | short, 10))
+
+
+def test_the_page_leads_with_jobs_and_ratios_to_the_fastest_rival_losses_included(table):
+    def out(seconds, objective=1):
+        return {"seconds": seconds, "objective": objective, "peak_mb": 200}
+
+    run = Bench("scale", "open", False, table)
+    ours = {"slice solver": out(16), "working set": out(2)}
+    race.compare(run, "one", ours, {"A": out(math.nan), "B": out(20), "C": out(8)}, 1)
+    race.compare(run, "two", ours, {"B": out(20), "C": out(10, objective=2)}, 1)
+    run.job("a job", out(3))
+    lines = results.page(results.read(table)).splitlines()
+    assert [line for line in lines if line.startswith("| ") and "---" not in line] == [
+        "| job | seconds | peak MB |",
+        "| a job | 3 | 200 |",
+        "| task | rival | its seconds | working set | slice solver |",
+        "| one | C | 8 | 4 | 0.5 |",
+        "| two | C | >10 | >5 | >0.625 |",
+    ]
 
 
 def test_suites_merge_and_the_page_is_rebuilt_from_the_csv(table):
@@ -91,7 +135,7 @@ def test_suites_merge_and_the_page_is_rebuilt_from_the_csv(table):
     assert bench.main(["--docs-only", "--out", str(table.parent)]) == 0
     page = table.with_name("performance.md").read_text(encoding="utf-8")
     assert r"| a\|b | 1.23 | n/a |" in page and "| peak | 1,234 MB |" in page
-    assert "stale" not in page and "bench coding --data paper" in page
+    assert "stale" not in page and "`--data paper`" in page and "`--data open`" in page
     assert f"numpy {np.__version__}" in page
 
 
@@ -124,24 +168,46 @@ def test_another_csv_is_not_overwritten(table):
     assert table.read_text() == "my,own\n1,2\n"
 
 
+@pytest.fixture
+def smoke(table, monkeypatch, capsys):
+    """Run a suite at its smallest, and return its rows by their measure and column."""
+
+    def run(suite):
+        monkeypatch.setenv("SLICELIB_DATA", str(table.parent))
+        monkeypatch.setattr(series, "has_alphacsc", lambda: False)  # test_rivals.py runs it
+        if suite != "cluster":  # forty interpreters would take a minute to start
+            monkeypatch.setattr(process, "call", call_here)
+        assert bench.main([suite, "--smoke", "--out", str(table.parent)]) == 0
+        assert "Data: open" in capsys.readouterr().out
+        return {(row["measure"], row["column"]): row for row in results.read(table)}
+
+    return run
+
+
 @pytest.mark.parametrize(
     ("suite", "needs", "expected"),
     [
-        ("learning", "sporco", "working set: speed against the faster rival"),
-        ("coding", "sporco", "working set: speed against SPORCO's faster method"),
-        ("scale", "numpy", "working set: peak memory, 12 megapixels"),
-        ("streaming", "numpy", "peak memory, 100 small images ÷ 10"),
-        ("cluster", "distributed", "sent an iteration by 100 workers"),
+        ("learning", "sporco", ("learning, Ten open crops", "working set")),
+        ("coding", "sporco", ("coding, masked Photographer", "working set")),
+        ("series", "sporco", ("coding, 32 channels", "its seconds")),
+        ("scale", "numpy", ("`slicelib learn` 512×512 gray", "seconds")),
+        ("streaming", "numpy", ("peak memory, 100 images ÷ 10", "")),
+        ("cluster", "distributed", ("two workers", "kB sent")),
     ],
 )
-def test_smoke(suite, needs, expected, table, monkeypatch, capsys):
-    monkeypatch.setenv("SLICELIB_DATA", str(table.parent))
-    if suite != "cluster":  # forty interpreters would take a minute to start
-        monkeypatch.setattr(process, "call", call_here)
-    assert bench.main([suite, "--smoke", "--out", str(table.parent)]) == 0
-    assert "Data: open" in capsys.readouterr().out
-    rows = {row["measure"]: row for row in results.read(table)}
+def test_smoke(suite, needs, expected, smoke):
+    rows = smoke(suite)
     if importlib.util.find_spec(needs):
         assert 0 < float(rows[expected]["value"]) < math.inf
     else:
         assert any(row["status"] == "left out" for row in rows.values())
+
+
+@pytest.mark.parametrize("suite", ["learning", "coding", "series"])
+def test_a_race_without_rivals_says_so_and_goes_on(suite, smoke, monkeypatch):
+    monkeypatch.setattr(fourier, "available", lambda: False)
+    rows = smoke(suite)
+    assert rows["SPORCO", ""]["status"] == "left out"
+    assert suite != "series" or "make alphacsc" in rows["alphacsc", ""]["note"]
+    assert any("working set" in place for place in rows)
+    assert not any(row["table"] == results.RATIOS for row in rows.values())
