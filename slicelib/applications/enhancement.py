@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 from skimage.color import lab2rgb, rgb2lab
 
 from slicelib import checks
-from slicelib.applications.separation import separate, split_alpha
+from slicelib.applications.iteration import progress_bar
+from slicelib.applications.separation import METHODS, separate, split_alpha
+from slicelib.model.code import dot
+from slicelib.threads import each
 
 
 def enhance(
@@ -23,13 +26,15 @@ def enhance(
     Parameters
     ----------
     image : array, (H, W), or with a channel axis
-        Gray or sRGB, with or without alpha. Only the L of Lab is scaled; hue and alpha stay.
+        Gray or sRGB, with or without alpha. Lab's L is scaled; hue, alpha and masked pixels stay.
     gain : float
         The factor on the texture: 2 doubles it, 1 changes nothing and 0 removes it.
     channel_axis : int or None
         The axis that holds channels.
     verbose : bool
         Show a progress bar.
+    method : {"slice", "pooled"}
+        As in `separate`.
 
     Returns
     -------
@@ -37,7 +42,8 @@ def enhance(
         With the shape, dtype and range of `image`.
     """
     gain = checks.number(gain, "gain", 0)
-    pixels, colours = split_alpha(image, channel_axis)
+    checks.choice(method, "method", METHODS)
+    pixels, colours, missing = split_alpha(image, channel_axis)
     if pixels.shape[-1] > 4:
         raise ValueError(
             "image must have 1 to 4 channels (gray or RGB, and alpha); "
@@ -46,23 +52,34 @@ def enhance(
     result = np.array(image)
     if gain == 1:
         return result
-
     black, white = _levels(colours, result.dtype)
-    unit = (colours - black) / (white - black)
-    lightness = rgb2lab(unit)[..., 0] / 100 if unit.shape[-1] == 3 else unit[..., 0]
-    parts = separate(lightness, method=method, verbose=verbose)
-    # DΓ has none of X − Z's noise or traces of edges, but the ℓ₁ term shrank it. Undo that.
-    changed = parts.coded != 0
-    coded = parts.coded[changed].astype(float)
-    if not coded @ coded:
-        return result
-    coded *= np.clip(parts.texture[changed] @ coded / (coded @ coded), 1, 2)
-    target = np.clip(lightness[changed] + (gain - 1) * coded, 0, 1)
+    gray, height = colours.shape[-1] == 1, 2**16 // colours.shape[1] + 1
+    bands = [slice(top, top + height) for top in range(0, len(colours), height)]
 
-    new = _relight(unit[changed], target) if unit.shape[-1] == 3 else target[:, None]
-    new = black + (white - black) * new
-    new = new if result.dtype.kind == "f" else new.round()
-    checks.channels_last(result, channel_axis)[changed, : unit.shape[-1]] = new
+    def to_lab(band: slice) -> None:  # in place, and with L from 0 to 1
+        unit = (colours[band] - black) / (white - black)
+        colours[band] = unit if gray else rgb2lab(unit) / 100
+        advance(0.05 / len(bands))
+
+    def strengthen(band: slice) -> None:
+        changed = parts.coded[band] != 0
+        lab = colours[band][changed]
+        target = np.clip(lab[:, 0] + factor * parts.coded[band][changed], 0, 1)
+        new = black + (white - black) * (target[:, None] if gray else _relight(lab, target))
+        new = new if result.dtype.kind == "f" else new.round()
+        checks.channels_last(result, channel_axis)[band][changed, : lab.shape[1]] = new
+        advance(0.1 / len(bands))
+
+    with progress_bar("enhance", verbose) as advance:
+        each(to_lab, bands)
+        lightness = np.ma.array(colours[..., 0], mask=missing.any(axis=-1))
+        parts = separate(lightness, method=method, verbose=lambda share: advance(0.85 * share))
+        # DΓ has none of X − Z's noise or traces of edges, but it was shrunk. Undo that.
+        if energy := dot(parts.coded, parts.coded):
+            factor = (gain - 1) * float(np.clip(dot(parts.texture, parts.coded) / energy, 1, 2))
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Conversion from CIE-LAB")  # that it clipped
+                each(strengthen, bands)
     return result
 
 
@@ -78,23 +95,20 @@ def _levels(colours: np.ndarray, dtype: np.dtype) -> tuple[float, float]:
     return least if colours.min() < 0 else 0.0, white
 
 
-def _relight(rgb: np.ndarray, lightness: np.ndarray) -> np.ndarray:
-    """Give colours a new L, and keep their hue.
+def _relight(lab: np.ndarray, lightness: np.ndarray) -> np.ndarray:
+    """The sRGB of colours with a new L, and the same hue.
 
     Clipping a colour that sRGB cannot show would turn its hue. Such a colour moves toward the gray
     of its old lightness instead, until it fits.
     """
-    lab = rgb2lab(rgb).astype(float)
-    gray = lab * [1, 0, 0]
-    lab[:, 0] = 100 * lightness
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it clipped
-        result = lab2rgb(lab)
-        outside = _clipped(result)
-        inside, step = gray[outside], (lab - gray)[outside]
-        for _ in range(10):  # bisection
-            step /= 2
-            inside += step * ~_clipped(lab2rgb(inside + step))[:, None]
-        result[outside] = lab2rgb(inside)
+    gray, lab = lab * [100.0, 0, 0], 100.0 * np.column_stack([lightness, lab[:, 1:]]).astype(float)
+    result = lab2rgb(lab)
+    outside = _clipped(result)
+    inside, step = gray[outside], (lab - gray)[outside]
+    for _ in range(10):  # bisection
+        step /= 2
+        inside += step * ~_clipped(lab2rgb(inside + step))[:, None]
+    result[outside] = lab2rgb(inside)
     return result
 
 

@@ -1,9 +1,11 @@
 """Algorithm 1 as the applications run it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
+from tqdm.auto import tqdm
 
 from slicelib.solvers.loop import iterate
 from slicelib.solvers.problem import Problem
@@ -12,6 +14,9 @@ from slicelib.solvers.shards import Local
 from slicelib.solvers.slices import SliceSolver
 from slicelib.steps.cartoon import Cartoon
 from slicelib.steps.updates import normalized
+
+Advance = Callable[[float], object]  # is told each share of a job as it is done
+_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
 def learn(
@@ -27,7 +32,6 @@ def learn(
     cartoon: Cartoon | None = None,
     rng: np.random.Generator | None = None,
     callback: Callback | None = None,
-    verbose: bool = False,
 ) -> Progress:
     """Run ``max_iter`` iterations from these atoms. All arrays end with an axis of channels."""
     shape, atoms = atoms.shape[1:], atoms.reshape(len(atoms), -1)
@@ -43,7 +47,7 @@ def learn(
     state = solver.start(Problem.of(signals, masks, shape[:-1], -1, lam), atoms, cartoon=cartoon)
     step = solver.atom_update(shape) if update else None
     iterates = iterate(Local(state), atoms, rng or np.random.default_rng(0), step, constrain)
-    return last(Watch(-1, callback, verbose).follow(iterates, max_iter))
+    return last(Watch(-1, callback).follow(iterates, max_iter))
 
 
 def cartoon_of(progress: Progress) -> Cartoon:
@@ -51,3 +55,12 @@ def cartoon_of(progress: Progress) -> Cartoon:
     (cartoon,) = progress.shards.ask(lambda state: state.cartoon)
     assert cartoon is not None
     return cartoon
+
+
+@contextmanager
+def progress_bar(label: str, verbose: bool | Advance) -> Iterator[Advance]:
+    """One bar for a whole job. A job inside another is given that one's `Advance` instead."""
+    shown = verbose and not callable(verbose)
+    with tqdm(desc=label, total=100, disable=not shown, bar_format=_BAR, miniters=0) as bar:
+        yield verbose if callable(verbose) else lambda share: bar.update(99 * share)
+        bar.update(100 - bar.n)

@@ -66,15 +66,15 @@ def denoise_tv(
 class Cartoon:
     """The term ξ·TV(Z), with the state that its ADMM step carries between iterations.
 
-    `image` is Z, `eta` the penalty that ties it to the rest of the model, and `n_steps` the
-    number of inner steps of each warm-started denoising.
+    `image` is Z, `xi` a number or a map, `eta` the penalty that ties Z to the rest of the model,
+    and `n_steps` the number of inner steps of each warm-started denoising.
 
     With `reweight`, which is not in the paper, a gradient of length g costs 2ε·log(1 + g/ε) in
     place of g, for ε = `EDGE`. Each step then minimizes that cost's tangent at the last Z.
     """
 
     image: np.ndarray
-    xi: float
+    xi: float | np.ndarray
     eta: float = 1.0
     isotropic: bool = True
     n_steps: int = 5
@@ -83,7 +83,7 @@ class Cartoon:
 
     def step(self, v: np.ndarray) -> Cartoon:
         """The next cartoon, Z = TV-denoise(Z + v/η, ξ/η), for the iteration's image `v`."""
-        weight: float | np.ndarray = self.xi / self.eta
+        weight = self.xi / self.eta
         if self.reweight:
             weight = weight * 2 * EDGE / (EDGE + self._lengths())
         noisy = np.moveaxis(self.image + v / self.eta, -1, 0).copy()
@@ -93,7 +93,7 @@ class Cartoon:
     def penalty(self) -> float:
         """ξ·TV(Z), this term's share of the objective."""
         costs = 2 * EDGE * np.log1p(self._lengths() / EDGE) if self.reweight else self._lengths()
-        return self.xi * float(costs.sum(dtype=float))
+        return float(np.sum(self.xi * costs, dtype=float))
 
     def _lengths(self) -> np.ndarray:
         return magnitude(gradient(np.moveaxis(self.image, -1, 0)), self.isotropic)
