@@ -56,7 +56,7 @@ def enhance(
     gray, height = colours.shape[-1] == 1, 2**16 // colours.shape[1] + 1
     bands = [slice(top, top + height) for top in range(0, len(colours), height)]
 
-    def to_lab(band: slice) -> None:  # in place, and with L from 0 to 1
+    def to_lab(band: slice) -> None:  # in place, and divided by 100
         unit = (colours[band] - black) / (white - black)
         colours[band] = unit if gray else rgb2lab(unit) / 100
         advance(0.05 / len(bands))
@@ -96,12 +96,12 @@ def _levels(colours: np.ndarray, dtype: np.dtype) -> tuple[float, float]:
 
 
 def _relight(lab: np.ndarray, lightness: np.ndarray) -> np.ndarray:
-    """The sRGB of colours with a new L, and the same hue.
+    """The sRGB of colours, given as Lab/100, with a new L and the same hue.
 
     Clipping a colour that sRGB cannot show would turn its hue. Such a colour moves toward the gray
     of its old lightness instead, until it fits.
     """
-    gray, lab = lab * [100.0, 0, 0], 100.0 * np.column_stack([lightness, lab[:, 1:]]).astype(float)
+    gray, lab = lab * [100, 0, 0], 100 * np.column_stack([lightness, lab[:, 1:]])
     result = lab2rgb(lab)
     outside = _clipped(result)
     inside, step = gray[outside], (lab - gray)[outside]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import gaussian_filter1d, grey_opening
+from scipy.ndimage import gaussian_filter, grey_opening
 
 from slicelib.steps.cartoon import denoise_tv, gradient, magnitude
 from slicelib.threads import each
@@ -82,8 +82,12 @@ def _first_cartoon(x: np.ndarray) -> np.ndarray:
     x = x - _synthesize(atoms, needles - needles / (1 + (energy / 6.5) ** 4), x.shape)
     weight = 2.4 * _level(x - _blur(x, 1.4), 2) + 0.003
     z, dual = denoise_tv(x, weight, True, 12)
-    edges = magnitude(gradient(_blur(z, 0.6)), True)
-    return denoise_tv(x, weight * 0.06 / (0.03 + edges), True, 12, dual)[0]
+    return denoise_tv(x, 2 * weight * discount(z), True, 12, dual)[0]
+
+
+def discount(cartoon: np.ndarray) -> np.ndarray:
+    """A factor on TV's weight: 1 where the cartoon is flat, and less across its edges."""
+    return 0.03 / (0.03 + magnitude(gradient(gaussian_filter(cartoon, (0, 0.6, 0.6))), True))
 
 
 def _detail(image: np.ndarray, limit: float) -> np.ndarray:
@@ -118,7 +122,7 @@ def _blur(image: np.ndarray, sigma: float, shrink: int = 1) -> np.ndarray:
 @functools.lru_cache(64)
 def _gaussian(length: int, sigma: float, shrink: int) -> np.ndarray:
     """The matrix that blurs a row and shrinks it. On a tile, a product is faster than a filter."""
-    matrix = gaussian_filter1d(np.eye(length, dtype=np.float32), sigma, truncate=3)
+    matrix = gaussian_filter(np.eye(length, dtype=np.float32), (0, sigma), truncate=3)
     return matrix.reshape(length, -1, shrink).mean(axis=2)
 
 

@@ -10,7 +10,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from slicelib import checks
 from slicelib.applications.iteration import Advance, cartoon_of, learn, progress_bar
-from slicelib.applications.pooled import pooled
+from slicelib.applications.pooled import discount, pooled
 from slicelib.coding import lam_max
 from slicelib.solvers.starting_atoms import initial_atoms
 from slicelib.steps.cartoon import Cartoon, denoise_tv
@@ -84,8 +84,8 @@ def separate(
     Separation
     """
     checks.choice(method, "method", METHODS)
-    options = dict(lam=lam, xi=xi, n_atoms=n_atoms, atom_shape=atom_shape, max_iter=max_iter)
-    given = [name for name, value in options.items() if value is not None]
+    sizes = {"n_atoms": n_atoms, "atom_shape": atom_shape, "max_iter": max_iter}
+    given = [name for name, value in {"lam": lam, "xi": xi, **sizes}.items() if value is not None]
     given += [] if np.array_equal(random_state, 0) else ["random_state"]
     for name, flag in ("isotropic", isotropic), ("reweight", reweight):
         if not isinstance(flag, bool | np.bool_):
@@ -104,9 +104,10 @@ def separate(
     rng = checks.generator(random_state)
 
     def by_slices(x: np.ndarray) -> list[np.ndarray]:
-        if automatic:
+        if automatic:  # maps, with the edges reweighted once and for all
             texture, _, _, amplitude = pooled(x, lambda share: advance(0.05 * share))
-            cartoon = Cartoon(x - texture, 0.16 * amplitude + 0.002, 0.5, isotropic, reweight=True)
+            xis = (0.5 * amplitude + 0.004) * discount(np.moveaxis(x - texture, -1, 0))
+            cartoon = Cartoon(x - texture, xis, 0.5, isotropic)
         else:
             start = np.moveaxis(denoise_tv(np.moveaxis(x, -1, 0), 0.15, isotropic, 60)[0], 0, -1)
             cartoon = Cartoon(start, xi, 0.5, isotropic, reweight=reweight)
@@ -114,7 +115,7 @@ def separate(
             [x],
             [None],
             initial_atoms([x - cartoon.image], [None], n_atoms, tuple(lengths), rng),
-            2.5 * cartoon.xi if automatic else lam,
+            0.42 * amplitude + 0.005 if automatic else lam,
             rho=max(lengths[0] * lengths[1] / 15, 2),
             max_iter=n_iter,
             zero_mean=True,
