@@ -29,7 +29,7 @@ def pooled(x: np.ndarray, advance: Callable[[float], object]) -> list[np.ndarray
 
     def solve(tile: tuple[tuple[slice, np.ndarray], ...]) -> tuple[tuple, np.ndarray, np.ndarray]:
         (rows, down), (columns, across) = tile
-        planes = np.moveaxis(x[rows, columns], -1, 0).astype(np.float32, order="C")
+        planes = np.moveaxis(x[rows, columns], -1, 0).copy()
         padding = (0, 0), (0, -len(down) % 4), (0, -len(across) % 4)
         parts, atoms = _split(np.pad(planes, padding, "symmetric"))
         advance(1 / len(tiles))
@@ -109,8 +109,9 @@ def _learn(detail: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _level(detail: np.ndarray, sigma: float) -> np.ndarray:
-    """A map of a texture's amplitude. The opening drops whatever is under 7 blocks of 4×4 wide."""
-    blocks = np.sqrt(grey_opening(_blur(np.square(detail).sum(axis=0), sigma, shrink=4), 7))
+    """A map of a texture's amplitude. The opening drops lines and edges, which are narrow."""
+    width = np.clip(min(detail.shape[1:]) // 7 - 2, 1, 7)  # in blocks of 4×4; less in a thumbnail
+    blocks = np.sqrt(grey_opening(_blur(np.square(detail).sum(axis=0), sigma, shrink=4), width))
     return _gaussian(detail.shape[1], 2, 4) @ (16 * blocks) @ _gaussian(detail.shape[2], 2, 4).T
 
 

@@ -86,7 +86,7 @@ def separate(
     checks.choice(method, "method", METHODS)
     sizes = {"n_atoms": n_atoms, "atom_shape": atom_shape, "max_iter": max_iter}
     given = [name for name, value in {"lam": lam, "xi": xi, **sizes}.items() if value is not None]
-    given += [] if np.array_equal(random_state, 0) else ["random_state"]
+    given += [] if isinstance(random_state, int) and random_state == 0 else ["random_state"]
     for name, flag in ("isotropic", isotropic), ("reweight", reweight):
         if not isinstance(flag, bool | np.bool_):
             raise TypeError(f"{name} must be True or False; got {flag!r}")
@@ -135,7 +135,7 @@ def separate(
     with progress_bar("separate", verbose) as advance:
         pixels, colours, missing = split_alpha(image, channel_axis)
         x, scale = _normalized(colours, missing)
-        found = by_slices(x) if method == "slice" else pooled(x, advance)
+        found = by_slices(x) if method == "slice" else pooled(x.astype(np.float32), advance)
         parts = np.zeros((2, *pixels.shape), pixels.dtype)
         for part, values in zip(parts, found[:2], strict=True):
             np.multiply(scale, values, out=part[..., : x.shape[-1]], where=~missing)

@@ -19,8 +19,8 @@ from slicelib.cli import main
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface.json").read_text())
-# These defaults became None, which chooses them from the image. A number means what it did.
-NOW_AUTOMATIC = {("separate", "lam"), ("separate", "xi")}
+# These defaults became None, which leaves them to the method. A number means what it did.
+NOW_AUTOMATIC = {("separate", n) for n in ("lam", "xi", "n_atoms", "atom_shape", "max_iter")}
 
 
 def pickled():

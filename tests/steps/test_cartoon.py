@@ -121,6 +121,7 @@ def test_penalty_of_a_step_in_two_channels():
     image = np.zeros((5, 4, 2))
     image[:, 2:] = 0.3, 0.4
     assert Cartoon(image, xi=2).penalty() == pytest.approx(2 * 5 * 0.5)
+    assert Cartoon(image, xi=np.ones((5, 1)) * [1, 3, 1, 1]).penalty() == pytest.approx(3 * 5 * 0.5)
     reweighted = 2 * 5 * 2 * EDGE * np.log(1 + 0.5 / EDGE)
     assert Cartoon(image, xi=2, reweight=True).penalty() == pytest.approx(reweighted)
 
