@@ -14,22 +14,21 @@ from scipy import ndimage
 from tqdm.auto import tqdm
 
 from slicelib import checks
-from slicelib.applications import interpolation
-from slicelib.applications.interpolation import Box, Tick, around, smooth_fill, tiles
+from slicelib.applications.interpolation import Box, Tick, around, bridge, krige, smooth_fill, tiles
 from slicelib.applications.iteration import learn
 
 SHIPPED = Path(__file__).parents[1] / "data" / "inpainting.npz"
 
 _SIGMA = 2.0  # of the blur that splits off the detail
-_LAM, _RHO, _N_ITER = 0.3, 5.0, 12  # λ is for detail of unit deviation
-_ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER = 0.4, 12.0, 30
-_HIDDEN_SHARE = 0.04
-_PROMISING = 1.4  # adapt where the smooth fill's squared error is this many times the code's
+# Runs of the slice solver: λ for detail of unit deviation, ρ, iterations, and the atoms' update.
+_FIXED, _BRIEF, _ADAPTED = (0.3, 5.0, 12, None), (0.3, 2.5, 6, None), (0.4, 12.0, 30, "ksvd")
+_HIDDEN_SHARE, _PROMISING = 0.04, 1.4  # adapt if the code beats the smooth fill by this factor
 _KRIGING_STEPS = {9: 1.0, 7: 1.0, 5: 0.5}  # for each size of patch, how far to follow it
 _TILE, _PIECE, _CONTEXT = 320, 32, 4
 _CODING_TICKS, _BAR = 3, "{l_bar}{bar}| {elapsed}<{remaining}"  # any other step is one tick a pixel
 
 Adapt = bool | Literal["auto"]
+Run = tuple[float, float, int, str | None]
 
 
 def inpaint(
@@ -72,24 +71,22 @@ def inpaint(
     >>> bool(inpaint(image * ~mask, mask)[5, 9] > 190)
     True
     """
-    if not (isinstance(adapt, bool | np.bool_) or (isinstance(adapt, str) and adapt == "auto")):
+    adapt = bool(adapt) if isinstance(adapt, np.bool_) else adapt
+    if not (isinstance(adapt, bool) or (isinstance(adapt, str) and adapt == "auto")):
         raise ValueError(f"adapt must be True, False or 'auto'; got {adapt!r}")
     x, missing = checks.signal(image, mask, 2, channel_axis, "image")
     if mask is None and not np.ma.isMaskedArray(image):
         raise TypeError("mask must be an array, True where a pixel is missing; got None")
     missing = np.zeros(x.shape, bool) if missing is None else missing
     if (empty := missing.all(axis=(0, 1))).any():
-        raise ValueError(
-            f"mask must leave a pixel known in each channel; got none in {empty.argmax()}"
-        )
-    channels = x.shape[-1]
-    dictionary = _unit_atoms(atoms, channels)
+        raise ValueError(f"mask must leave some of each channel; got none of {empty.argmax()}")
+    dictionary = _unit_atoms(atoms, x.shape[-1])
 
     result = np.array(image)
     output = checks.channels_last(result, channel_axis)
     # Channels that lack the same pixels are filled together.
     together = (missing == missing[..., :1]).all()
-    groups = [slice(None)] if together else [slice(c, c + 1) for c in range(channels)]
+    groups = [slice(None)] if together else [slice(c, c + 1) for c in range(x.shape[-1])]
     total = (_CODING_TICKS + len(_KRIGING_STEPS) + 1) * int(missing[..., : len(groups)].sum())
     with tqdm(desc="inpaint", total=total, disable=not verbose, bar_format=_BAR, miniters=1) as bar:
         for group in groups:
@@ -122,9 +119,9 @@ def _fill(
     # The ℓ₁ term leaves an error on the known pixels, which would show as a seam around each gap.
     pilot = estimate + smooth_fill(x - estimate, missing)
     for size, step in _KRIGING_STEPS.items():
-        pilot += step * (interpolation.krige(pilot, missing, size, tick) - pilot)
-    pilot = interpolation.bridge_holes(pilot, missing, tick)
-    return (centre + radius * pilot[missing].clip(-1, 1).astype(float)).clip(low, high)
+        pilot += step * (krige(pilot, missing, size, tick) - pilot)
+    filled = bridge(pilot, missing, tick)[missing]
+    return (centre + radius * filled.clip(-1, 1).astype(float)).clip(low, high)
 
 
 def _sparse_estimate(
@@ -133,21 +130,21 @@ def _sparse_estimate(
     """The smooth fill, with DΓ in place of its detail wherever a missing pixel is near."""
     near, hidden = ndimage.maximum_filter(missing, 5), np.zeros_like(missing)
     if adapt == "auto":
-        known = np.flatnonzero(near & ~missing)
-        count = int(_HIDDEN_SHARE * len(known))
+        count = int(_HIDDEN_SHARE * len(known := np.flatnonzero(near & ~missing)))
         hidden.flat[np.random.default_rng(0).choice(known, count, replace=False)] = True
     smooth = smooth_fill(x, missing | hidden)
     detail, estimate, change = smooth - low_pass(smooth), smooth.copy(), np.empty_like(x)
     for box in tiles(near, _TILE):
-        # Thin damage is coded in small pieces, which hold too little to learn from.
-        area, thin = around(box, _CONTEXT), near[box].sum() < 0.08 * min(_TILE**2, near.size)
+        # Thin damage is coded briefly and in small pieces, which hold too little to learn from.
+        thin = near[box].sum() < 0.08 * min(_TILE**2, near.size)
+        area = around(box, _CONTEXT)
         pieces, judges = tiles(near[area], _PIECE if thin else 2 * _TILE), hidden[area]
         tile = detail[area], missing[area] | judges, pieces, atoms
-        change[area] = _recode(*tile, train=adapt != "auto" and adapt)
+        change[area] = _recode(*tile, _ADAPTED if adapt is True else _BRIEF if thin else _FIXED)
         smooth_error = (x[area] - smooth[area])[judges]
         error = smooth_error - change[area][judges]
         if not thin and np.sum(smooth_error**2) > _PROMISING * np.sum(error**2):
-            offer = _recode(*tile, train=True) - change[area]
+            offer = _recode(*tile, _ADAPTED) - change[area]
             share = np.sum(error * offer[judges]) / (np.sum(offer[judges] ** 2) + 1e-20)
             change[area] += offer * np.clip(share, 0, 1)
         estimate[box] += change[box]
@@ -156,7 +153,7 @@ def _sparse_estimate(
 
 
 def _recode(
-    detail: np.ndarray, missing: np.ndarray, boxes: list[Box], atoms: np.ndarray, train: bool
+    detail: np.ndarray, missing: np.ndarray, boxes: list[Box], atoms: np.ndarray, run: Run
 ) -> np.ndarray:
     """DΓ − detail in the boxes. Stopping early leaves denser needles, whose errors average out."""
     areas = [around(box, _CONTEXT) for box in boxes]
@@ -172,8 +169,8 @@ def _recode(
     pieces = [pair for pair in zip(boxes, areas, strict=True) if not missing[pair[1]].all()]
     signals = [colour[area] for _, area in pieces for colour in colours]
     masks = [missing[area] for _, area in pieces for _ in colours]
-    lam, rho, n_iter = (_ADAPT_LAM, _ADAPT_RHO, _ADAPT_N_ITER) if train else (_LAM, _RHO, _N_ITER)
-    rho, update = rho * atoms[0, ..., 0].size / 121, "ksvd" if train else None
+    lam, rho, n_iter, update = run
+    rho *= atoms[0, ..., 0].size / 121
     codes = iter(learn(signals, masks, atoms, lam, rho=rho, max_iter=n_iter, update=update).codes())
     for box, area in pieces:
         coded[area] = np.dstack([next(codes).reconstruct() for _ in colours]) @ axes.T * scale

@@ -15,7 +15,7 @@ from slicelib.threads import borrowed, each
 
 _CG_STEPS = 100
 _REACH = 12  # a patch learns from those up to this many pixels away
-_N_ALIKE = 12  # roughly how many of them count fully
+_N_ALIKE = 30  # roughly how many of them count
 _NUGGET = 2e-3  # the noise that a known pixel is allowed, as a share of the patch's variance
 _PILOT_WEIGHT = 1e-3  # so that the pilot takes over gradually, deep in a hole
 _BATCH_SAMPLES = 1300  # of the patches whose neighbours are copied at once, to stay in the cache
@@ -116,8 +116,7 @@ def _correction(pilot: np.ndarray, known: np.ndarray, wanted: np.ndarray, size: 
     rows = np.dstack([change, np.ones_like(change[..., 0])])
     rows *= a.mean(axis=1, keepdims=True) ** 2  # a patch that knows more counts for more
     taper = np.outer(*[np.hanning(size + 2)[1:-1]] * 2)[..., None].astype(pilot.dtype)
-    down, across = np.indices(shape)
-    pixels = tops[:, None, None] + down, lefts[:, None, None] + across
+    pixels = tuple(np.array([tops, lefts])[..., None, None] + np.indices(shape)[:, None])
     total = np.zeros((*known[inner].shape, pilot.shape[2] + 1), pilot.dtype)
     np.add.at(total, pixels, rows.reshape(len(tops), *shape, -1) * taper)
     total = total[size - 1 : 1 - size, size - 1 : 1 - size]
@@ -138,7 +137,7 @@ def _covariance(nearby: np.ndarray, energies: np.ndarray, n: int) -> np.ndarray:
     return covariance + 1  # the patch's mean, which was taken out, is uncertain too
 
 
-def bridge_holes(pilot: np.ndarray, missing: np.ndarray, tick: Tick) -> np.ndarray:
+def bridge(pilot: np.ndarray, missing: np.ndarray, tick: Tick) -> np.ndarray:
     """Krige each small hole in one piece, which carries stripes and straight edges through it."""
     cores, result = ndimage.minimum_filter(missing, _NARROWEST), pilot.copy()
     labels, _ = ndimage.label(ndimage.maximum_filter(cores, _NARROWEST + 6))
@@ -147,12 +146,12 @@ def bridge_holes(pilot: np.ndarray, missing: np.ndarray, tick: Tick) -> np.ndarr
             area = around(box, _WINDOW)
             hole = (labels[area] == number) & missing[area]
             with borrowed():
-                result[area][hole] = _bridge(pilot[area], hole, ~missing[area])
+                result[area][hole] = _fill_hole(pilot[area], hole, ~missing[area])
             tick(int(hole.sum()))
     return result
 
 
-def _bridge(pilot: np.ndarray, hole: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _fill_hole(pilot: np.ndarray, hole: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The hole's conditional mean, given known pixels that thin out with distance from it."""
     distance, chance = ndimage.distance_transform_edt(~hole), np.random.default_rng(0).random
     used = known & (distance < 16) & (chance(hole.shape) * distance**1.5 < 4)
@@ -174,7 +173,7 @@ def _bridge(pilot: np.ndarray, hole: np.ndarray, known: np.ndarray) -> np.ndarra
 
 
 def _stationary_covariance(u: np.ndarray, hole: np.ndarray) -> np.ndarray:
-    """At each lag, near the hole. It comes from the gradients, whose flatter spectrum leaks less."""
+    """At each lag, near the hole. Taken from the gradients, whose flatter spectrum leaks less."""
     offsets = np.indices(hole.shape) - np.argwhere(hole).mean(axis=0)[:, None, None]
     taper = np.exp(-np.sum(offsets**2, axis=0) / (2 * _TAPER**2))
     slopes = np.dstack([np.diff(u, axis=axis, append=u.take([-1], axis)) for axis in (0, 1)])

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -8,7 +10,7 @@ import slicelib as sl
 from reproduce import bench, data, masks, shipped
 from reproduce.inpainting import psnr, restore
 from slicelib.applications import inpainting
-from slicelib.applications.interpolation import krige, smooth_fill
+from slicelib.applications.interpolation import bridge, krige, smooth_fill, tiles
 
 PHOTO = data.photograph("Photographer")[120:168, 220:276]
 COLOUR = data.photograph("Chelsea", gray=False)[100:132, 150:190]
@@ -39,13 +41,13 @@ def test_beats_biharmonic_on_an_unseen_photograph(kind):
 
 
 def test_the_sparse_code_alone_beats_biharmonic(monkeypatch):
-    monkeypatch.setattr(inpainting, "_KRIGING_SIZES", ())
+    monkeypatch.setattr(inpainting, "_KRIGING_STEPS", {})
     rival = psnr(PHOTO, inpaint_biharmonic(PHOTO * ~MASK, MASK))
     assert psnr(PHOTO, sl.inpaint(PHOTO, MASK, adapt=False)) > rival + 0.3
 
 
 def test_adapting_learns_stripes_and_auto_notices(monkeypatch):
-    monkeypatch.setattr(inpainting, "_KRIGING_SIZES", ())
+    monkeypatch.setattr(inpainting, "_KRIGING_STEPS", {})
     image = stripes()
     mask = masks.scattered(image.shape)
     score = {a: psnr(image, sl.inpaint(image, mask, adapt=a)) for a in (False, True, "auto")}
@@ -53,7 +55,7 @@ def test_adapting_learns_stripes_and_auto_notices(monkeypatch):
 
 
 def test_given_atoms_are_used_whatever_their_norm(monkeypatch):
-    monkeypatch.setattr(inpainting, "_KRIGING_SIZES", ())
+    monkeypatch.setattr(inpainting, "_KRIGING_STEPS", {})
     image = stripes()
     mask, atoms = masks.scattered(image.shape), np.stack([image[:9, :7], image[2:11, :7]]) - 0.5
     fitting = sl.inpaint(image, mask, atoms, adapt=False)
@@ -131,6 +133,117 @@ def test_the_result_does_not_depend_on_threads():
     assert np.array_equal(*results)
 
 
+@pytest.fixture
+def runs(monkeypatch):
+    """The number of samples and the atoms' update, for each run of the solver."""
+    seen, learn = [], inpainting.learn
+
+    def spy(signals, *args, **options):
+        seen.append((sum(x.size for x in signals), options["update"]))
+        return learn(signals, *args, **options)
+
+    monkeypatch.setattr(inpainting, "learn", spy)
+    return seen
+
+
+def test_work_follows_the_damage_and_not_its_bounding_box(runs):
+    image = data.photograph("Photographer")[:256, :256]
+    specks = np.zeros(image.shape, bool)
+    specks[np.ix_([5, 250], [5, 250])] = True
+    sl.inpaint(image, specks)
+    sl.inpaint(image, np.eye(256, dtype=bool))
+    (few, _), (line, _) = runs
+    assert few < 0.02 * image.size and line < 0.3 * image.size
+
+
+def test_a_scratch_coded_in_pieces_is_filled_as_well_as_in_one(monkeypatch):
+    image = data.photograph("Photographer")[100:260, 160:320]
+    mask = abs(np.subtract(*np.indices(image.shape))) <= 1
+    pieces = sl.inpaint(image, mask)
+    monkeypatch.setattr(inpainting, "_PIECE", 200)
+    whole = sl.inpaint(image, mask)
+    assert not np.array_equal(pieces, whole)
+    assert psnr(image, pieces) > psnr(image, whole) - 0.1
+    assert psnr(image, pieces) > psnr(image, inpaint_biharmonic(image * ~mask, mask)) + 0.5
+
+
+@pytest.mark.parametrize(
+    ("image", "adapt", "updates"),
+    [
+        (np.random.default_rng(1).random((48, 48)), "auto", [None]),
+        (stripes(), "auto", [None, "ksvd"]),
+        (stripes(), False, [None]),
+        (stripes(), np.True_, ["ksvd"]),
+    ],
+)
+def test_auto_adapts_to_stripes_and_not_to_noise(runs, image, adapt, updates):
+    sl.inpaint(image, masks.scattered(image.shape), adapt=adapt)
+    assert [update for _, update in runs] == updates
+
+
+def test_tiles_cover_each_wanted_pixel_once():
+    wanted = np.random.default_rng(0).random((70, 101)) < 0.01
+    count = np.zeros(wanted.shape, int)
+    for box in tiles(wanted, 16):
+        count[box] += 1
+        assert max(count[box].shape) <= 16 and wanted[box][[0, -1]].any(axis=1).all()
+    assert count.max() == 1 and count[wanted].all()
+
+
+@pytest.mark.parametrize("wave", [np.sin, lambda t: np.tanh(2 * t)], ids=["stripes", "edge"])
+@pytest.mark.parametrize(
+    ("angle", "corner", "colour"),
+    [(0, 32, [1]), (0.5, 32, [1]), (2.2, 32, [1, -1, 0]), (np.pi / 2, 0, [1, 0.5, -1])],
+)
+def test_stripes_and_edges_continue_through_a_hole(wave, angle, corner, colour):
+    rows, columns = np.indices((96, 96)) - 45
+    across = 0.7 * (rows * np.cos(angle) + columns * np.sin(angle))
+    image = 0.5 + 0.3 * wave(across)[..., None] * colour
+    mask = np.zeros((96, 96), bool)
+    mask[corner : corner + 28, 32:60] = True
+    result = sl.inpaint(np.where(mask[..., None], np.nan, image), mask, channel_axis=-1)
+    rival = inpaint_biharmonic(image * ~mask[..., None], mask, channel_axis=-1)
+    assert psnr(image[mask], result[mask]) > max(30, psnr(image[mask], rival[mask]) + 10)
+
+
+def test_the_guard_keeps_the_pilot_when_the_rim_defies_the_pattern():
+    """Stripes surround a flat disc, whose middle is the hole."""
+    radius = np.hypot(*np.indices((96, 96)) - 48)
+    mask = radius < 12
+    image = np.where(radius < 15, 0.5, stripes(96))[..., None].astype("f4")
+    assert np.abs(bridge(image, mask, [].append) - image).max() < 0.01
+
+
+def test_holes_among_other_damage_and_in_a_flat_area():
+    image = np.pad(PHOTO, [(0, 0), (0, 120)])
+    mask = masks.scattered(image.shape) & (np.arange(176) < 56)
+    mask[:14, :14] = mask[20:34, 25:40] = mask[20:40, 140:160] = True
+    result = sl.inpaint(image, mask, adapt=False)
+    assert np.abs(result[:, 100:]).max() < 1e-4
+    assert psnr(image, result) > psnr(image, inpaint_biharmonic(image * ~mask, mask)) - 0.5
+
+
+def test_one_labelled_bar_covers_the_whole_job(monkeypatch, capsys):
+    monkeypatch.setattr(inpainting, "_TILE", 30)
+    mask = np.dstack([MASK, ~MASK])
+    mask[10:22, 10:22] = True
+    sl.inpaint(np.dstack([PHOTO] * 2), mask, adapt=False, channel_axis=-1, verbose=True)
+    shown = capsys.readouterr().err
+    percents = [int(n) for n in re.findall(r"inpaint: +(\d+)%", shown)]
+    assert shown.count("\n") == 1 and len(percents) == shown.count("%")
+    assert percents == sorted(percents) and (percents[0], percents[-1]) == (0, 100)
+    sl.inpaint(SMALL, SMALL_MASK)
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_offset_an_odd_shape_or_no_damage_brings_no_warning():
+    image = 1000 + COLOUR[:3]
+    for mask in (MASK[:3, :40], np.zeros((3, 40), bool)):
+        result = sl.inpaint(image, mask, adapt=True, channel_axis=-1, verbose=True)
+        assert np.abs(result - image).max() < 0.3
+
+
 def test_a_large_hole_continues_a_ramp():
     image = np.add.outer(np.linspace(0, 0.5, 120), np.linspace(0, 0.5, 130))
     mask = np.zeros(image.shape, bool)
@@ -195,13 +308,13 @@ def test_smooth_fill_without_tension_is_biharmonic():
     np.testing.assert_allclose(inside, inpaint_biharmonic(PHOTO * ~mask, mask), atol=2e-3)
 
 
-@pytest.mark.parametrize("size", [5, 9])
+@pytest.mark.parametrize("size", [5, 7, 9])
 def test_kriging_needs_only_the_pilots_covariance(size):
     """A pilot with the right stripes but half their contrast in the gaps is put right."""
     image = stripes().astype("f4")
     mask = masks.scattered(image.shape)
     pilot = np.where(mask, 0.25 + image / 2, image)
-    result = krige(pilot[..., None], mask, size)[..., 0]
+    result = krige(pilot[..., None], mask, size, [].append)[..., 0]
     assert psnr(image, result) > psnr(image, pilot) + 10
 
 
