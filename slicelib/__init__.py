@@ -5,7 +5,7 @@ from slicelib.applications.contrast import normalize_contrast
 from slicelib.applications.enhancement import enhance
 from slicelib.applications.inpainting import inpaint
 from slicelib.applications.separation import Separation, separate
-from slicelib.coding import encode, lam_max
+from slicelib.coding import encode, lam_max, pool
 from slicelib.estimator import ConvDictionaryLearning, load
 from slicelib.files.reading import read_image
 from slicelib.files.writing import write_image
@@ -24,6 +24,7 @@ __all__ = [
     "load",
     "normalize_contrast",
     "plot",
+    "pool",
     "read_image",
     "reference",
     "separate",

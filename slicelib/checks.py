@@ -6,7 +6,7 @@ Inside the library every signal, mask and atom ends with a channel axis, of leng
 import math
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from operator import methodcaller
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,17 @@ def count(value: object, name: str) -> int:
     return int(value)
 
 
+def lam_ratio(value: object) -> float | None:
+    return None if value is None else number(value, "lam_ratio", 0, 1, above=True)
+
+
+def atom_shape(value: object) -> Shape:
+    lengths = (value,) if isinstance(value, Integral) else value
+    if not isinstance(lengths, tuple | list | np.ndarray) or not len(lengths):
+        raise TypeError(f"atom_shape must be a length, or a tuple such as (11, 11); got {value!r}")
+    return tuple(count(length, "each of atom_shape") for length in lengths)
+
+
 def choice(value: object, name: str, names: Sequence[str], otherwise: str = "") -> None:
     """One of some names. ``otherwise`` tells what else the caller accepts."""
     if not (isinstance(value, str) and value in names):
@@ -64,6 +75,9 @@ def real_array(value: object, name: str) -> np.ndarray:
         array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be one array; got rows of different lengths") from None
+    columns = np.atleast_1d(getattr(value, "dtypes", array.dtype))
+    if array.dtype == object and all(column.kind in "biuf" for column in columns):
+        array = methodcaller("to_numpy", float, na_value=np.nan)(value)  # pandas' nullable numbers
     if array.dtype.kind not in "biuf":
         given = array.dtype if array.dtype.kind == "c" or array.ndim else type(value).__name__
         raise TypeError(f"{name} must be an array of real numbers; got {given}")
@@ -115,38 +129,6 @@ def signal(value: object, mask: object, ndim: int, channel_axis: int | None, nam
     return x, missing
 
 
-def collection(
-    signals: Any, mask: Any, atom_shape: Sequence[int], channel_axis: int | None
-) -> tuple[list[ArrayLike], list[ArrayLike | None]]:
-    """Split a list, a stack or a single signal into signals, each with its mask or None."""
-    ndim = len(atom_shape)
-    axes = ndim + (channel_axis is not None)
-    if hasattr(signals, "__next__"):
-        signals = list(signals)
-    listed = isinstance(signals, list | tuple) and len(signals) > 0
-    if listed and not (is_lazy(signals[0]) or np.ndim(signals[0]) >= axes):
-        listed = isinstance(signals[0], np.ndarray | str)  # otherwise nested lists of numbers
-    if not listed:
-        signals = real_array(signals, "signals")
-        if signals.ndim != axes + 1:
-            return [signals], [mask[0] if _holds_one_array(mask) else mask]
-        few = max(atom_shape[0] - 1, 4) if ndim == 1 else 4  # so short an axis may hold channels
-        if channel_axis is None and signals.shape[-1] <= few < len(signals):
-            raise ValueError(
-                f"signals has shape {signals.shape}, which is ambiguous for {ndim}-D atoms: pass "
-                "channel_axis=-1 if the last axis holds channels, or a list of signals if not"
-            )
-
-    shape = None if is_lazy(signals[0]) else np.shape(signals[0])
-    if isinstance(mask, np.ndarray) and (mask.ndim == ndim or mask.shape == shape):
-        return list(signals), [mask] * len(signals)
-    masks = [None] * len(signals) if mask is None else mask
-    if not hasattr(masks, "__len__") or len(masks) != len(signals):
-        given = len(masks) if hasattr(masks, "__len__") else repr(mask)
-        raise ValueError(f"mask must hold one mask for each of {len(signals)} signals; got {given}")
-    return list(signals), list(masks)
-
-
 def atoms(value: object, channels: bool, name: str = "atoms") -> np.ndarray:
     """Atoms of shape (m, *atom_shape, channels)."""
     array = np.array(finite_array(value, name), float)
@@ -171,23 +153,6 @@ def unit_atoms(value: object, name: str, shape: Shape, channel_axis: int | None)
     return rows / norms
 
 
-def for_each(value: Any, name: str, n_signals: int, ndim: int) -> list[ArrayLike]:
-    """A number or map for each signal, from one for all or from a list or stack of maps."""
-    sized = isinstance(value, list | tuple) or np.ndim(value) > 0
-    if not (sized and len(value) and np.ndim(value[0]) == ndim):
-        return [value] * n_signals
-    if len(value) != n_signals:
-        raise ValueError(
-            f"{name} must hold a map for each of {n_signals} signals; got {len(value)}"
-        )
-    return list(value)
-
-
-def is_lazy(signal: object) -> bool:
-    """Whether this is a Dask loader or future."""
-    return hasattr(signal, "key")
-
-
 def channels_last(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     if channel_axis is None:
         return array[..., None]
@@ -200,7 +165,3 @@ def channels_last(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
 def restore_channels(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     """The inverse of `channels_last`."""
     return array[..., 0] if channel_axis is None else np.moveaxis(array, -1, channel_axis)
-
-
-def _holds_one_array(mask: object) -> bool:
-    return isinstance(mask, list | tuple) and len(mask) == 1 and isinstance(mask[0], np.ndarray)

@@ -2,38 +2,41 @@
 
 from __future__ import annotations
 
+import math
 import os
+import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from contextlib import nullcontext, suppress
+from itertools import dropwhile
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from slicelib import checks
-from slicelib.checks import Seed, Shape, Signals
-from slicelib.coding import encode
+from slicelib.checks import Seed, Signals
+from slicelib.coding import Coder
 from slicelib.files import model_file
-from slicelib.model.code import Code, dot
-from slicelib.solvers.choice import choose_solver
-from slicelib.solvers.cluster import distribute, gathered
-from slicelib.solvers.loop import Update, anchored, iterate
-from slicelib.solvers.problem import Problem
-from slicelib.solvers.progress import Callback, Progress, Watch, last, warn_if_empty
-from slicelib.solvers.shards import Local, Shards
+from slicelib.model.code import Code
+from slicelib.solvers.advice import warn_if_empty, warn_unconverged
+from slicelib.solvers.choice import Solver, choose_solver
+from slicelib.solvers.cluster import gathered
+from slicelib.solvers.loop import anchored, iterate
+from slicelib.solvers.progress import Callback, Progress, Watch, last
 from slicelib.solvers.slices import Method
-from slicelib.solvers.starting_atoms import draw_atoms, noise_atoms
-from slicelib.solvers.state import State
+from slicelib.solvers.start import Start, prepare
 from slicelib.solvers.working_set import descend_atoms
 
 if TYPE_CHECKING:
     from distributed import Client
 
+_HISTORY = "objective", "seconds", "nonzeros"
 _WINDOW = 10  # iterations over which `tol` looks at the objective
-_HIDDEN_SHARE = 0.2  # of the known samples, in `score`
 # For `partial_fit`: the iterations on a batch, and how hard the past pulls in each.
-_STREAM = {"slice": (40, 0.03), "working_set": (10, 0.4)}
+_STREAM = {"slice": (40, 0.03), "working_set": (11, 0.4)}
 _MEMORY = 0.95  # the share of `partial_fit`'s statistics that survives a batch
 
 
@@ -43,11 +46,15 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     Parameters
     ----------
     n_atoms : int
-    atom_shape : tuple of int
-        Its length is the signals' dimension: 1 for time series, 2 for images, 3 for volumes.
+    atom_shape : tuple of int, or int
+        One length for time series, two for images, three for volumes.
     lam : float or array
         λ > 0, in the units of the signals. An array has a signal's shape without channels, and a
         needle takes the value at its atom's centre. A list gives each signal its own array.
+    lam_ratio : float, optional
+        λ as a share of `lam_max` at the start of the fit, whatever the units. It overrides ``lam``.
+    positive : bool
+        Allow no negative coefficient.
     solver : {"slice", "working_set"}
         The paper's Algorithm 1, or this project's faster solver. The next five options belong
         to the first, and the second refuses them.
@@ -67,7 +74,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     init : {"patches", "noise"} or array of atoms
     max_iter : int
     tol : float
-        Stop once ten iterations change the objective by less than this share. With 0, never.
+        Stop once ten iterations change the objective by less than this share. With 0, never;
+        otherwise a fit that ``max_iter`` ends while they still gain 1% gets a ConvergenceWarning.
     channel_axis : int, optional
         The axis of each signal that holds its channels. Atoms have theirs last.
     random_state : int or numpy.random.Generator, optional
@@ -100,12 +108,19 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
     array([[ 0.6, -0.8]])
     """
 
+    # For models that were pickled without them.
+    lam_ratio: float | None = None
+    positive = False
+    _lam_max = math.nan
+
     def __init__(
         self,
         n_atoms: int = 100,
-        atom_shape: tuple[int, ...] = (11, 11),
+        atom_shape: tuple[int, ...] | int = (11, 11),
         lam: ArrayLike = 1.0,
         *,
+        lam_ratio: float | None = None,
+        positive: bool = False,
         solver: str = "slice",
         pursuit: Method = "lars",
         update: Method = "ksvd",
@@ -124,6 +139,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         self.n_atoms = n_atoms
         self.atom_shape = atom_shape
         self.lam = lam
+        self.lam_ratio = lam_ratio
+        self.positive = positive
         self.solver = solver
         self.pursuit = pursuit
         self.update = update
@@ -146,22 +163,21 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         mask: Signals | None = None,
         client: Client | None = None,
     ) -> ConvDictionaryLearning:
-        """Learn the atoms. After Ctrl-C, the model is that of the last whole iteration.
+        """Learn the atoms. After an error or Ctrl-C, the model is the last whole iteration's.
 
         Parameters
         ----------
         signals : array, or list of arrays of any sizes
-            One signal, a stack or a list. With ``client``, the list may hold `dask.delayed`.
+            One signal, a stack or a list. With ``client``, also `dask.delayed` or a Dask array.
         y : ignored
         mask : array of bool, or list of them, optional
             True where a sample is missing: one mask for each signal, or one for all.
         client : distributed.Client, optional
             Share the signals among this cluster's workers.
         """
-        self._refuse_mask_as_y(y, signals)
         warm = bool(self.warm_start) and hasattr(self, "atoms_")
         watch = Watch(self.channel_axis, self.callback, self.verbose)
-        shards, atoms, rng, update, count = self._prepare(signals, mask, client, warm)
+        start = self._start(signals, y, mask, client, warm)
         rows: list[tuple[float, float, int]] = []
 
         def converged(progress: Progress) -> bool:
@@ -170,18 +186,19 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
             active = len(recent) > _WINDOW and (all(nonzeros) or progress.objective == 0)
             return self.tol > 0 and active and np.ptp(recent) <= self.tol * progress.objective
 
-        end = None
+        end, iterates = None, iterate(start.shards, start.atoms, start.rng, start.update)
         try:
-            for end in watch.follow(iterate(shards, atoms, rng, update), self.max_iter, converged):
+            for end in watch.follow(iterates, self.max_iter, converged):
                 rows.append((end.objective, end.seconds, end.nonzeros))
-        except KeyboardInterrupt:
+        finally:
             if end is not None:
-                rows[end.iteration - 1 :] = [(end.objective, end.seconds, end.nonzeros)]
-                self._adopt(end, rows, count, 0, warm)
-            raise
+                self._adopt(start, end, rows[: end.iteration - 1], warm)
         assert end is not None
-        self._adopt(end, rows, count, 0, warm)
         warn_if_empty(end)
+        gain = self.history_["objective"][-_WINDOW - 1 :][0] - end.objective
+        if self.tol > 0 and not watch.stopped and not converged(end) and gain > end.objective / 100:
+            finding = f"the last iterations still gained {gain / (gain + end.objective):.1%}"
+            warn_unconverged(f"fit stopped at max_iter={self.max_iter}, and {finding}", self.solver)
         return self
 
     def partial_fit(
@@ -193,19 +210,20 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         harder the more the earlier batches used it. All that is kept of them is, for each atom, the
         energy of its coefficients, and that fades by 5% with every batch.
         """
-        self._refuse_mask_as_y(y, signals)
         warm = hasattr(self, "atoms_")
         watch = Watch(self.channel_axis, self.callback, self.verbose)
-        shards, atoms, rng, update, count = self._prepare(signals, mask, None, warm)
-        past = _MEMORY * self._energies if warm else np.zeros(len(atoms))
+        start = self._start(signals, y, mask, None, warm)
+        past = _MEMORY * self._energies if warm else np.zeros(len(start.atoms))
         iterations, stiffness = _STREAM[self.solver]
-        if warm and self.solver == "working_set":
-            update = descend_atoms  # no recentring, which would slide an atom off its anchor
-        update = anchored(update, atoms, stiffness * past)
-        iterates = iterate(shards, atoms, rng, update, replaceable=past == 0)
+        # Recentring and momentum would carry an atom away from its anchor.
+        update = descend_atoms if warm and self.solver == "working_set" else start.update
+        update = anchored(update, start.atoms, stiffness * past)
+        forgotten = past <= past.mean() / 1000
+        iterates = iterate(start.shards, start.atoms, start.rng, update, replaceable=forgotten)
+        # The working set starts at a higher λ. Only iterations at the λ that was asked for count.
+        iterates = dropwhile(lambda now: now[0].gather()[0].level > 1, iterates)
         end = last(watch.follow(iterates, min(self.max_iter, iterations)))
-        seen = count + (self.n_signals_seen_ if warm else 0)
-        self._adopt(end, [(end.objective, end.seconds, end.nonzeros)], seen, past, warm)
+        self._adopt(start, end, [], warm, past, self.n_signals_seen_ if warm else 0)
         warn_if_empty(end)
         return self
 
@@ -216,22 +234,19 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         mask: Signals | None = None,
         client: Client | None = None,
     ) -> list[Code]:
-        """`fit`, then `transform` with the same mask."""
-        return self.fit(signals, y, mask, client).transform(signals, mask)
+        """`fit`, then `transform` with the same mask, both on the cluster if there is one."""
+        signals = list(signals) if isinstance(signals, Iterator) else signals
+        return self.fit(signals, y, mask, client)._coder().transform(signals, mask, client)
 
     def transform(self, signals: Signals, mask: Signals | None = None) -> list[Code]:
-        """A `Code` for each signal, by `encode` with this model's options and its own ``tol``."""
-        return [self._encode(*one) for one in self._each(signals, mask)]
+        """A `Code` for each signal, as `encode` gives with this model's options and its own tol."""
+        return self._coder().transform(signals, mask)
 
     def inverse_transform(self, codes: Code | list[Code]) -> np.ndarray | list[np.ndarray]:
         """The reconstruction DΓ of a code, or a list of them for a list."""
         check_is_fitted(self)
-        if isinstance(codes, Code):
-            return codes.reconstruct()
-        codes = gathered(codes) if isinstance(codes, list | tuple) else [codes]
-        if others := [type(code).__name__ for code in codes if not isinstance(code, Code)]:
-            raise TypeError(f"codes must be a Code or a list of them; got {others[0]}")
-        return [code.reconstruct() for code in codes]
+        signals = [code.reconstruct() for code in gathered(codes)]
+        return signals if isinstance(codes, list | tuple) else signals[0]
 
     def score(self, signals: Signals, y: None = None, mask: Signals | None = None) -> float:
         """How well the model predicts samples that it is not shown: 1 is perfect, 0 as good as 0.
@@ -240,138 +255,79 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         returns 1 − ‖error‖²/‖signal‖² on the hidden ones. Unlike the objective, which always
         prefers a smaller λ, this compares models of any ``lam``.
         """
-        self._refuse_mask_as_y(y, signals)
-        error = energy = 0.0
-        rng = np.random.default_rng(0)
-        for signal, given, lam, limit in self._each(signals, mask):
-            x, missing = checks.signal(
-                signal, given, len(self.atom_shape), self.channel_axis, "signals"
-            )
-            known = np.ones(x.shape, bool) if missing is None else ~missing
-            seen, hidden = np.flatnonzero(known.any(axis=-1)), np.zeros(x.shape, bool)
-            drawn = rng.choice(seen, round(_HIDDEN_SHARE * len(seen)), replace=False)
-            hidden[np.unravel_index(drawn, x.shape[:-1])] = True
-            hidden &= known
-            if (known & ~hidden).any():
-                unseen = checks.restore_channels(hidden | ~known, self.channel_axis)
-                guess = self._encode(signal, unseen, lam, limit).reconstruct()
-                miss = (checks.channels_last(guess, self.channel_axis) - x)[hidden]
-                error, energy = error + dot(miss, miss), energy + dot(x[hidden], x[hidden])
-        return 1 - error / energy if energy > 0 else float(error == 0)
+        return self._coder().score(signals, y, mask)
 
     def save(self, path: str | os.PathLike[str], codes: bool = True) -> None:
         """Write the model to one ``.npz`` file for `load`, with or without its ``codes_``."""
         check_is_fitted(self)
-        kept = gathered(self.codes_) if codes else []
         fitted = {"atoms": self.atoms_, "energies": self._energies, "seen": self.n_signals_seen_}
-        model_file.write(path, self.get_params(deep=False), fitted | self.history_, kept)
+        fitted |= self.history_ | {"lam_max": self._lam_max}
+        kept = gathered(self.codes_) if codes else []
+        model_file.write(path, self.get_params(deep=False), fitted, kept)
+
+    @property
+    def lam_(self) -> ArrayLike:
+        """The λ in use: ``lam``, or ``lam_ratio`` times `lam_max` at the start of the fit."""
+        check_is_fitted(self)
+        if self.lam_ratio is not None and math.isnan(self._lam_max):
+            raise NotFittedError("lam_ratio was set after the fit: fit again, or set lam instead")
+        return self.lam if self.lam_ratio is None else self.lam_ratio * self._lam_max
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "atoms_")
 
-    def _atom_shape(self) -> Shape:
-        if not isinstance(self.atom_shape, tuple | list | np.ndarray) or not len(self.atom_shape):
-            raise TypeError(f"atom_shape must be a tuple such as (11, 11); got {self.atom_shape!r}")
-        return tuple(checks.count(length, "each of atom_shape") for length in self.atom_shape)
+    def _method(self) -> Solver:
+        options = {name: getattr(self, name) for name in ("pursuit", "update", "rho", "subsample")}
+        return choose_solver(self.solver, self.max_nonzero, **options)
 
-    def _refuse_mask_as_y(self, y: object, signals: Signals) -> None:
-        """Labels, which a pipeline may pass, have at most one entry for each signal."""
-        first = y[0] if isinstance(y, list | tuple) and len(y) else y
-        if isinstance(first, np.ndarray) and np.isin(first, (0, 1)).all():
-            found, _ = checks.collection(signals, None, self._atom_shape(), self.channel_axis)
-            if first.ndim > 1 or first.size > len(found):
-                raise TypeError("y is ignored, but it looks like a mask; pass that as mask=...")
+    def _coder(self) -> Coder:
+        lam, options = (
+            self.lam_,
+            SimpleNamespace(**self.get_params(deep=False) | {"callback": None}),
+        )
+        return Coder(self.atoms_, lam, self._method(), options)
 
-    def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("pursuit", "rho", "subsample")}
-
-    def _prepare(
-        self, signals: Signals, mask: Signals | None, client: Client | None, warm: bool
-    ) -> tuple[Shards[State], np.ndarray, np.random.Generator, Update[Any], int]:
-        """Check everything, and return what the loop starts from."""
-        checks.count(self.n_atoms, "n_atoms")
-        checks.count(self.max_iter, "max_iter")
-        checks.number(self.tol, "tol", 0)
-        method = choose_solver(self.solver, self.max_nonzero, update=self.update, **self._options())
-        atom_shape = self._atom_shape()
-        rng = checks.generator(self.random_state)
-        if warm:  # or each batch would repeat the first one's draws
-            rng = np.random.default_rng([int(rng.integers(2**63)), self.n_iter_])
-
-        signals, masks = checks.collection(signals, mask, self.atom_shape, self.channel_axis)
-        setting = atom_shape, self.channel_axis, self.lam, self.max_nonzero
-        shards: Shards[Problem]
-        if client is None:
-            shards = Local(Problem.of(signals, masks, *setting))
-        else:
-            shards = distribute(client, self.solver, self.update, signals, masks, *setting)
-        shape = shards.ask(lambda problem: problem.canvas.atom_shape)[0]
-        update = method.atom_update(shape)
-
-        if not warm and isinstance(self.init, str):
-            checks.choice(self.init, "init", ["patches", "noise"], "an array of atoms")
-            atoms = noise_atoms(self.n_atoms, shape, rng)
-            atoms = draw_atoms(shards, atoms, rng) if self.init == "patches" else atoms
-        else:
-            given, name = (self.atoms_, "atoms_") if warm else (self.init, "init")
-            atoms = checks.unit_atoms(given, name, (self.n_atoms, *shape), self.channel_axis)
-        local = warm and client is None and all(isinstance(code, Code) for code in self.codes_)
-        states = shards.then(method.start, atoms, self.codes_ if local else ())
-        return states, atoms, rng, update, len(signals)
+    def _start(
+        self, signals: Signals, y: object, mask: Signals | None, client: Client | None, warm: bool
+    ) -> Start:
+        earlier = (self.atoms_, self.codes_, self.n_iter_, self._lam_max) if warm else None
+        options = SimpleNamespace(**self.get_params(deep=False))
+        return prepare(options, self._method(), (signals, y, mask), client, earlier)
 
     def _adopt(
         self,
+        start: Start,
         end: Progress,
-        rows: list[tuple[float, float, int]],
-        seen: int,
-        past: np.ndarray | int,
+        earlier: list[tuple[float, float, int]],
         warm: bool,
+        past: np.ndarray | int = 0,
+        seen: int = 0,
     ) -> None:
-        names = "objective", "seconds", "nonzeros"
-        history = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+        """Take the result of a run. Nothing here waits for a cluster, which may have gone."""
+        rows = [*earlier, (end.objective, end.seconds, end.nonzeros)]
+        history = dict(zip(_HISTORY, map(np.array, zip(*rows, strict=True)), strict=True))
         if warm:
             history["seconds"] += self.history_["seconds"][-1]
-            history = {name: np.append(self.history_[name], history[name]) for name in names}
-        energies = past + np.sum(end.shards.ask(State.energies), axis=0)
-        self._set(end.atoms.copy(), end.codes(), history, seen, energies)
+            history = {name: np.append(self.history_[name], history[name]) for name in _HISTORY}
+        self._set(
+            end.atoms.copy(), history, seen + start.n_signals, past + end.energies, start.lam_max
+        )
+        self.codes_: list[Code] = []
+        with (
+            suppress(Exception) if sys.exception() else nullcontext()
+        ):  # the first error tells most
+            self.codes_ = end.codes()
 
     def _set(
         self,
         atoms: np.ndarray,
-        codes: list[Code],
         history: dict[str, np.ndarray],
         seen: int,
         energies: np.ndarray,
+        lam_max: float,
     ) -> None:
-        self.atoms_, self.codes_, self.history_ = atoms, codes, history
-        self.n_iter_, self.n_signals_seen_ = len(history["objective"]), seen
-        self._energies = energies
-
-    def _each(self, signals: Signals, mask: Signals | None) -> Iterator[tuple[Any, ...]]:
-        """Each signal with its mask, λ and limit."""
-        check_is_fitted(self)
-        signals, masks = checks.collection(signals, mask, self.atom_shape, self.channel_axis)
-        lams = checks.for_each(self.lam, "lam", len(signals), len(self.atom_shape))
-        limits = checks.for_each(
-            self.max_nonzero, "max_nonzero", len(signals), len(self.atom_shape)
-        )
-        return zip(signals, masks, lams, limits, strict=True)
-
-    def _encode(
-        self, signal: ArrayLike, mask: ArrayLike | None, lam: ArrayLike, limit: ArrayLike
-    ) -> Code:
-        return encode(
-            signal,
-            self.atoms_,
-            lam,
-            mask,
-            self.solver,
-            max_nonzero=limit,
-            channel_axis=self.channel_axis,
-            random_state=self.random_state,
-            verbose=self.verbose,
-            **self._options(),
-        )
+        self.atoms_, self.history_, self.n_iter_ = atoms, history, len(history["objective"])
+        self.n_signals_seen_, self._energies, self._lam_max = seen, energies, lam_max
 
 
 def load(path: str | os.PathLike[str]) -> ConvDictionaryLearning:
@@ -381,6 +337,9 @@ def load(path: str | os.PathLike[str]) -> ConvDictionaryLearning:
     """
     with model_file.reading(path) as (parameters, arrays, codes):
         model = ConvDictionaryLearning(**parameters)
-        history = {name: arrays[name] for name in ("objective", "seconds", "nonzeros")}
-        model._set(arrays["atoms"], codes, history, int(arrays["seen"]), arrays["energies"])
+        history, lam_max = {name: arrays[name] for name in _HISTORY}, arrays.get("lam_max", "nan")
+        model._set(
+            arrays["atoms"], history, int(arrays["seen"]), arrays["energies"], float(lam_max)
+        )
+        model.codes_ = codes
     return model

@@ -1,4 +1,4 @@
-"""Pictures of atoms and of convergence. Matplotlib is loaded only when something is drawn."""
+"""Pictures of atoms, events and convergence. Matplotlib is loaded only when something is drawn."""
 
 from __future__ import annotations
 
@@ -62,6 +62,39 @@ def atoms(atoms: ArrayLike, ax: Axes | None = None, channels: bool | None = None
     if array.shape[-1] != 3:
         array = np.concatenate(list(np.moveaxis(array, -1, 0)), axis=-1)  # channels side by side
     ax.imshow(mosaic(array), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+    return ax
+
+
+def events(code: Any, signal: ArrayLike, ax: Axes | None = None) -> Axes:
+    """Draw a series or an image, and mark its events, with a colour for each atom.
+
+    Parameters
+    ----------
+    code : Code, or some of its `Code.events`
+    signal : array
+        The one that was coded. With bare events, its channels must be last.
+    """
+    found = code.events() if hasattr(code, "events") else np.asarray(code)
+    if found.dtype.names != ("atom", "position", "value") or found["position"].shape[1:] > (2,):
+        raise TypeError("code must be the Code of a series or an image, or its events()")
+    x, ax = checks.real_array(signal, "signal"), _axes(ax)
+    if x.ndim > found["position"].ndim:
+        x = checks.channels_last(x, getattr(code, "channel_axis", -1))
+    x = x.reshape(*x.shape[: found["position"].ndim], -1)
+    if found["position"].ndim == 1:
+        ax.plot(x, color="0.4", linewidth=0.8)
+        ax.set(xlabel="sample")
+        across = found["position"]
+        up = x[across.clip(0, len(x) - 1), x.std(axis=0).argmax()]
+    else:
+        ax.imshow(x.mean(axis=-1), cmap="gray")
+        up, across = found["position"].T
+    area = 10 + 50 * abs(found["value"]) / abs(found["value"]).max(initial=1e-300)
+    for atom in (used := np.unique(found["atom"])):
+        own = found["atom"] == atom
+        ax.scatter(across[own], up[own], area[own], f"C{atom}", label=f"atom {atom}", zorder=3)
+    if 0 < len(used) <= 10:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 

@@ -5,24 +5,27 @@ block, pursuit included, and BLAS is held to one thread meanwhile. ``OMP_NUM_THR
 `threadpoolctl.threadpool_limits` therefore set the count. Results do not depend on it.
 """
 
+from __future__ import annotations
+
 import functools
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TypeVar
 
+import joblib
 import numpy as np
+from numpy.typing import DTypeLike
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_lock = threading.Lock()
-# One entry for each open `borrowed`: the thread count, and the limiter that gives it back.
-_loans: list[tuple[int, Any]] = []
+_own = threading.local()  # each thread's count and buffers
 
 
 @functools.cache
@@ -30,29 +33,38 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+@functools.cache
+def _cpus() -> int:
+    """For a BLAS that threadpoolctl cannot see. joblib knows of affinity and containers' quotas."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(int(asked), 1) if asked.isdecimal() else joblib.cpu_count()
+
+
 @contextmanager
-def borrowed() -> Iterator[int]:
-    """Hold BLAS to one thread, and yield the number it had. Calls may nest and overlap."""
-    with _lock:
-        if _loans:
-            loan = _loans[0]
-        else:
-            count = min((library["num_threads"] for library in _blas().info()), default=1)
-            loan = count, _blas().limit(limits=1)
-        _loans.append(loan)
-    try:
-        yield loan[0]
-    finally:
-        with _lock:
-            _loans.pop()
-            if not _loans:
-                loan[1].restore_original_limits()
+def borrowed(count: int | None = None) -> Iterator[int]:
+    """Hold BLAS to one thread, and let `each` use the number it had, or ``count``."""
+    if hasattr(_own, "count"):
+        yield _own.count
+        return
+    with ExitStack() as limits:
+        # Some libraries have one limit for the process, and some one for each thread. If we find
+        # it at 1, another call may have lowered it, and only that call knows what to restore.
+        with _pool(os.getpid())[1]:
+            found = [library["num_threads"] for library in _blas().info()]
+            if max(found, default=1) > 1:
+                limits.enter_context(_blas().limit(limits=1))
+                if [library["num_threads"] for library in _blas().info()] == found:
+                    limits.close()  # the limit is another thread's to change
+        limits.callback(vars(_own).pop, "count", None)
+        _own.count = count or min(found or [_cpus()])
+        yield _own.count
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``[function(item) for item in items]``, in parallel."""
     waiting, results = deque(enumerate(items)), {}
 
+    @borrowed(1)
     def work() -> None:
         try:
             while True:
@@ -69,7 +81,7 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
         try:
             with suppress(RuntimeError):  # once the main thread has ended, the pool takes no work
                 for _ in range(min(count, len(items)) - 1):
-                    helpers.append(_pool(os.getpid()).submit(work))
+                    helpers.append(_pool(os.getpid())[0].submit(work))
             work()
         finally:
             # The caller works too and waits for no helper that has not begun, so calls may nest.
@@ -80,11 +92,14 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
 
 
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Threads that outlive a call, which saves a tenth of the time. A fork needs its own."""
-    return ThreadPoolExecutor(os.cpu_count(), "slicelib")
+def _pool(process: int) -> tuple[ThreadPoolExecutor, threading.Lock]:
+    """Threads that outlive a call, and the lock on BLAS's limits. A fork needs its own."""
+    return ThreadPoolExecutor(max(os.cpu_count() or 1, 8), "slicelib"), threading.Lock()
 
 
-# glibc hands freed megabytes back to the system, and faulting them in again took a quarter of an
-# iteration. It stops doing so once it has seen one larger block freed. No page is touched here.
-np.empty(30_000_000, np.uint8)
+def scratch(name: str, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
+    """An array in memory that this thread reuses, since fresh pages are slow to touch."""
+    size, buffers = math.prod(shape) * np.dtype(dtype).itemsize, vars(_own)
+    if name not in buffers or len(buffers[name]) < size:
+        buffers[name] = np.empty(size, np.uint8)
+    return np.ndarray(shape, dtype, buffers[name])

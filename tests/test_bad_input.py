@@ -94,6 +94,8 @@ SHARED_PARAMETERS = [
     *[("subsample", value) for value in (0, 1.5)],
     *[("rho", value) for value in (0, "fast")],
     *[("max_nonzero", value) for value in (-1, 1.5)],
+    *[("lam_ratio", value) for value in (0, 1.5, "10%")],
+    ("positive", "yes"),
     ("tol", -1),
     ("solver", "fourier"),
     ("pursuit", "magic"),
@@ -186,13 +188,15 @@ def test_one_iteration(solver):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("learning", [False, True])
 def test_a_huge_lam_warns_and_names_one_that_works(solver, learning):
+    x = IMAGE - IMAGE.mean()
+
     def code(lam):
-        options = {"lam": lam, "solver": solver, "max_iter": 30}
-        return learner(**options).fit(IMAGE).codes_[0] if learning else encode(**options)
+        options = {"lam": lam, "solver": solver, "max_iter": 30, "tol": 0}
+        return learner(**options).fit(x).codes_[0] if learning else encode(x, **options)
 
     with pytest.warns(UserWarning, match="lam") as caught:
         empty = code(1e6)
-    assert empty.needles.nnz == 0 and empty.objective == pytest.approx((IMAGE**2).sum() / 2)
+    assert empty.needles.nnz == 0 and empty.objective == pytest.approx((x**2).sum() / 2)
     suggested = float(str(caught[0].message).rpartition("lam=")[2].split()[0].rstrip(".,"))
     with warnings.catch_warnings(action="error"):
         assert code(suggested).needles.nnz > 0

@@ -19,14 +19,15 @@ def normalize_contrast(image: ArrayLike, channel_axis: int | None = None) -> np.
     Parameters
     ----------
     image : array
-        One gray image, or a signal of any other dimension.
+        One gray image, or a volume. Of a masked array, only the known samples count. A time series
+        wants a high-pass filter instead: this window of 13 samples removes all that is slower.
     channel_axis : int, optional
         The axis of a colour image's channels. They share one deviation, which keeps the hue.
 
     Returns
     -------
     ndarray
-        Of the same shape; float32 for float32, otherwise float64.
+        Of the same shape; float32 for float32, otherwise float64. A masked array keeps its mask.
     """
     given = checks.real_array(image, "image")
     if channel_axis is None and given.ndim == 3 and given.shape[-1] <= 4:
@@ -34,7 +35,7 @@ def normalize_contrast(image: ArrayLike, channel_axis: int | None = None) -> np.
             f"image has shape {given.shape}, which looks like colour; pass channel_axis=-1, "
             "or read it with gray=True"
         )
-    x, _ = checks.signal(
+    x, missing = checks.signal(
         given, None, given.ndim - (channel_axis is not None), channel_axis, "image"
     )
 
@@ -42,12 +43,18 @@ def normalize_contrast(image: ArrayLike, channel_axis: int | None = None) -> np.
         axes = tuple(range(x.ndim - 1))
         return ndimage.gaussian_filter(values, _SIGMA, radius=_RADIUS, mode="mirror", axes=axes)
 
-    centred = x.astype(float) - x.mean(dtype=float)
-    mean = blur(centred)
-    deviation = np.sqrt(np.maximum(blur(centred**2) - mean**2, 0).mean(axis=-1, keepdims=True))
+    known = np.True_ if missing is None else ~missing
+    weight = 1 if missing is None else np.maximum(blur(known.astype(float)), 1e-300)
+    centred = (x.astype(float) - x.mean(dtype=float, where=known)) * known
+    mean = blur(centred) / weight
+    variance = np.maximum(blur(centred**2) / weight - mean**2, 0) * known
+    seen = np.broadcast_to(known, x.shape).sum(axis=-1, keepdims=True, dtype=np.int32)
+    deviation = np.sqrt(variance.sum(axis=-1, keepdims=True) / np.maximum(seen, 1))
     # Where most of the image is flat, the median is only rounding: take that of the rest.
     textured = deviation > 1e-6 * np.abs(x).max()
-    sample = deviation if textured.mean() > 0.5 else deviation[textured]
+    sample = deviation[seen > 0 if textured.mean(where=seen > 0) > 0.5 else textured]
     floor = np.median(sample) if sample.size else np.inf
     normalized = (centred - mean) / np.maximum(deviation, floor)
-    return checks.restore_channels((normalized - normalized.mean()).astype(x.dtype), channel_axis)
+    normalized = ((normalized - normalized.mean(where=known)) * known).astype(x.dtype)
+    result = checks.restore_channels(normalized, channel_axis)
+    return np.ma.array(result, mask=given.mask, copy=True) if np.ma.isMA(given) else result

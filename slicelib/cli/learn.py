@@ -155,7 +155,7 @@ def _stream(
 
     finished = sum(count == 0 for count in left.values())
     total = n_files * args.passes
-    for key, image in tqdm(images, total=total, initial=finished, unit="image", disable=None):
+    for key, image in tqdm(images, "learn", total, initial=finished, unit="image", disable=None):
         rows, columns = (-(-side // TILE_SIDE) for side in image.shape[:2])
         bands = np.array_split(image, rows)
         tiles = [tile for band in bands for tile in np.array_split(band, columns, axis=1)]

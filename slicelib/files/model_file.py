@@ -14,7 +14,7 @@ from slicelib import checks
 from slicelib.files.atomic import replacing
 from slicelib.model.code import Code
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks lam_ratio, positive and lam_max, whose defaults suit it
 
 
 def write(
@@ -62,7 +62,7 @@ def reading(
         try:
             with np.load(file, allow_pickle=False) as archive:
                 version = int(archive["format_version"])
-                if version == FORMAT_VERSION:
+                if 1 <= version <= FORMAT_VERSION:
                     arrays = dict(archive)
                     parameters = _parameters(arrays)
                     codes = [_code(arrays, i, parameters) for i in range(arrays["n_codes"])]
@@ -73,7 +73,7 @@ def reading(
                 f"{os.fspath(path)} is damaged, or is not a slicelib model ({type(error).__name__})"
             ) from error
     raise ValueError(
-        f"{os.fspath(path)} has format version {version}, and this slicelib reads version "
+        f"{os.fspath(path)} has format version {version}, and this slicelib reads up to "
         f"{FORMAT_VERSION}. A newer file needs a newer slicelib: upgrade it"
     )
 
@@ -83,7 +83,8 @@ def _parameters(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         str(arrays["parameters"]),
         object_hook=lambda found: arrays[found["array"]] if "array" in found else found,
     )
-    parameters["atom_shape"] = tuple(parameters["atom_shape"])
+    if isinstance(parameters["atom_shape"], list):
+        parameters["atom_shape"] = tuple(parameters["atom_shape"])
     checks.atoms(arrays["atoms"], parameters["channel_axis"] is not None)
     return parameters
 
@@ -104,6 +105,7 @@ def _code(arrays: dict[str, np.ndarray], index: int, parameters: dict[str, Any])
         parameters["channel_axis"],
         dual=part("dual"),
         dual_dot_signal=part("dual_dot_signal"),
+        positive=parameters.get("positive", False),
     )
     if code.canvas.n_positions != shape[0]:
         raise ValueError("the needles do not fit their signal")

@@ -10,17 +10,16 @@ positions × atoms or positions × n.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import DTypeLike
 from scipy import sparse
 
 from slicelib.checks import Shape
 from slicelib.model.needles import Needles
-from slicelib.threads import each
+from slicelib.threads import each, scratch
 
 _LARGEST_BLOCK = 32_768  # positions
 _SMALLEST_BLOCK = 4_096  # below this, a second thread costs more than it gains
@@ -46,11 +45,17 @@ class Canvas:
         *place, channel = np.indices(atom_shape).reshape(len(atom_shape), -1)
         self.offsets = (np.dot(self.strides, place) * self.channels + channel).astype(index)
 
-        # No block is shorter than a patch's reach, so only neighbouring blocks share samples.
-        wanted = 4 * math.ceil(self.n_positions / (4 * _LARGEST_BLOCK))
-        count = max(min(wanted, self.n_positions // max(self.reach, _SMALLEST_BLOCK)), 1)
-        edges = [self.n_positions * block // count for block in range(count + 1)]
-        self.blocks = list(pairwise(edges))
+    def blocks(self, unit: int = 1) -> list[tuple[int, int]]:
+        """Ranges of positions to share among threads, each a whole number of units but the last.
+
+        Eight or a multiple of it, where the canvas is large enough. They do not depend on the
+        number of threads, and so neither do the results.
+        """
+        units = math.ceil(self.n_positions / unit)
+        wanted = 8 * math.ceil(self.n_positions / (8 * _LARGEST_BLOCK))
+        count = max(min(wanted, units, self.n_positions // _SMALLEST_BLOCK), 1)
+        edges = [unit * (units * block // count) for block in range(count)]
+        return list(pairwise([*edges, self.n_positions]))
 
     def grid(self, values: np.ndarray, index: int) -> np.ndarray:
         """A view of one signal's part of an array that has a value for each position."""
@@ -74,95 +79,71 @@ class Canvas:
         """The samples that the patches at ``range(start, stop)`` cover."""
         return slice(start * self.channels, (stop + self.reach) * self.channels)
 
+    def windows(self, image: np.ndarray) -> np.ndarray:
+        """Every patch of a flat image, as a view."""
+        steps = np.array([1, *self.strides]) * self.channels * image.itemsize
+        shape = self.n_positions, *self.atom_shape
+        return np.ndarray(shape, image.dtype, image, strides=[*steps, image.itemsize])
+
+    def rows(self, image: np.ndarray) -> np.ndarray:
+        """The same view with a patch's whole row as one item, which NumPy copies twice as fast."""
+        windows = self.windows(image)
+        row = np.dtype((np.void, math.prod(self.atom_shape[-2:]) * image.itemsize))
+        return np.ndarray(windows.shape[:-2], row, image, strides=windows.strides[:-2])
+
     def extract(self, image: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The patches Rᵢ·image, one a row."""
-        return self._windows(image)[positions].reshape(len(positions), len(self.offsets))
+        return self.rows(image)[positions].view(image.dtype).reshape(-1, len(self.offsets))
 
     def projector(self, image: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """The function that gives ⟨Rᵢ·image, atom⟩ at some positions, for one atom."""
-        windows = self._windows(image)
+        rows = self.rows(image)
 
         def project(positions: np.ndarray, atom: np.ndarray) -> np.ndarray:
-            chunks = (positions[i : i + self.chunk] for i in range(0, len(positions), self.chunk))
-            return np.concatenate([windows[at].reshape(len(at), -1) @ atom for at in chunks])
+            chunks = (positions[part] for part in parts(len(positions), self.chunk))
+            patches = (rows[at].view(image.dtype).reshape(len(at), -1) for at in chunks)
+            return np.concatenate([some @ atom for some in patches])
 
         return project
 
-    def placement(self, patches: np.ndarray, positions: np.ndarray, size: int) -> sparse.csc_array:
-        """The sparse matrix whose columns are Rᵢᵀ·patch, in a flat image of ``size`` samples."""
-        index, n = self.offsets.dtype, len(self.offsets)
-        samples = (positions * self.channels).astype(index)[:, None] + self.offsets
-        starts = np.arange(len(positions) + 1) * n
-        starts = starts.astype(index if starts[-1] < 2**31 else np.int64)
-        return sparse.csc_array((patches.ravel(), samples.ravel(), starts), (size, len(positions)))
-
-    def correlate(
-        self, image: np.ndarray, atoms: np.ndarray, start: int, stop: int
-    ) -> Iterator[tuple[int, int, np.ndarray]]:
-        """Yield ``(first, last, DᵀRᵢ·image)``, a column for each i in ``range(first, last)``."""
-        # With positions last, the copy that precedes the product moves long runs of samples.
-        windows = np.moveaxis(self._windows(image), 0, -1)
-        for first in range(start, stop, self.chunk):
-            last = min(first + self.chunk, stop)
-            patches = np.ascontiguousarray(windows[..., first:last])
-            yield first, last, atoms @ patches.reshape(-1, last - first)
-
-    def peaks(self, image: np.ndarray, atoms: np.ndarray) -> np.ndarray:
-        """‖DᵀRᵢ·image‖∞ at every position."""
-
-        def of_block(block: tuple[int, int]) -> np.ndarray:
-            chunks = self.correlate(image, atoms, *block)
-            return np.concatenate([peak(correlations) for *_, correlations in chunks])
-
-        return np.concatenate(each(of_block, self.blocks))
-
     def synthesize(self, needles: Needles, atoms: np.ndarray) -> np.ndarray:
         """DΓ = Σ RᵢᵀDαᵢ, as a flat image."""
+        index, n = self.offsets.dtype, len(self.offsets)
 
-        def of_block(block: tuple[int, int]) -> list[tuple[slice, np.ndarray]]:
-            parts = []
-            for positions, rows in self._chunks(needles.between(*block), len(atoms)):
-                span = self.span(positions[0], positions[-1] + 1)
-                placed = self.placement(
-                    rows @ atoms, positions - positions[0], span.stop - span.start
-                )
-                parts.append((span, placed @ np.ones(len(positions), atoms.dtype)))
-            return parts
+        def place(some: Needles) -> tuple[slice, np.ndarray]:
+            position, atom, value = some
+            span, shape = self.span(position[0], position[-1] + 1), (len(value), n)
+            starts = ((position - position[0]) * self.channels).astype(index)
+            samples = np.add(starts[:, None], self.offsets, out=scratch("a", shape, index))
+            entries = atoms.take(atom, 0, scratch("b", shape, atoms.dtype), "clip")
+            # A sparse matrix with a column for each entry: its atom, in its place.
+            columns = entries.ravel(), samples.ravel(), n * np.arange(len(value) + 1, dtype=index)
+            return span, sparse.csc_array(columns, (span.stop - span.start, len(value))) @ value
 
         image = np.zeros(self.size, atoms.dtype)
-        for parts in each(of_block, self.blocks):
-            for span, part in parts:
-                image[span] += part
+        for span, part in each(place, self._chunks(needles)):
+            image[span] += part
         return image
 
     def weighted_patches(self, image: np.ndarray, needles: Needles, n_atoms: int) -> np.ndarray:
         """Σ αᵢ (Rᵢ·image)ᵀ, of shape (m, n): the adjoint of `synthesize` in the atoms."""
-        zero = np.zeros((n_atoms, len(self.offsets)))
 
-        def of_block(block: tuple[int, int]) -> np.ndarray:
-            chunks = self._chunks(needles.between(*block), n_atoms)
-            return sum((rows.T @ self.extract(image, at) for at, rows in chunks), zero)
+        def weigh(some: Needles) -> np.ndarray:
+            columns = some.value, some.atom, np.arange(len(some.value) + 1)
+            weights = sparse.csc_array(columns, (n_atoms, len(some.value)))
+            return weights @ self.extract(image, some.position)
 
-        return sum(each(of_block, self.blocks), zero)
+        return sum(each(weigh, self._chunks(needles)), np.zeros((n_atoms, len(self.offsets))))
 
-    def _chunks(
-        self, needles: Needles, n_atoms: int
-    ) -> Iterator[tuple[np.ndarray, sparse.csr_array]]:
-        for first in range(0, len(needles.value), 4 * self.chunk):
-            yield needles.take(slice(first, first + 4 * self.chunk)).rows(n_atoms)
-
-    def _windows(self, image: np.ndarray) -> np.ndarray:
-        """Every patch of a flat image, as a view."""
-        steps = [stride * self.channels for stride in (1, *self.strides)] + [1]
-        shape = len(image) // self.channels - self.reach, *self.atom_shape
-        return as_strided(
-            image, shape, [step * image.strides[0] for step in steps], writeable=False
-        )
+    def _chunks(self, needles: Needles) -> list[Needles]:
+        size = min(max(len(needles.value) // 32, self.chunk), 4 * self.chunk)
+        return [needles.take(part) for part in parts(len(needles.value), size)]
 
 
-def peak(correlations: np.ndarray) -> np.ndarray:
-    """The largest magnitude in each column."""
-    return np.maximum(correlations.max(axis=0), -correlations.min(axis=0))
+def parts(count: int, size: int) -> list[slice]:
+    """Equal parts of ``range(count)``, none longer than ``size``."""
+    number = math.ceil(count / max(size, 1))
+    return [slice(count * i // number, count * (i + 1) // number) for i in range(number)]
 
 
 def _shelves(grids: np.ndarray) -> np.ndarray:

@@ -6,10 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from slicelib import checks
 from slicelib.model.canvas import Canvas
+from slicelib.model.correlation import Correlation
 from slicelib.model.needles import Needles
+
+_MERGED = 3  # samples: how near two non-zeros must be, along every axis, to be one event
 
 
 @dataclass(eq=False, repr=False)
@@ -29,6 +33,8 @@ class Code:
         ½‖error on known samples‖² + λ‖Γ‖₁.
     channel_axis : int or None
         Where the signal has its channels.
+    positive : bool
+        Whether negative values were ruled out.
     """
 
     needles: sparse.csr_array
@@ -39,6 +45,7 @@ class Code:
     # The solver's estimate u of the optimal residual, channels last, and its product with X.
     dual: np.ndarray = field(kw_only=True)
     dual_dot_signal: float = field(kw_only=True)
+    positive: bool = field(default=False, kw_only=True)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Older pickles have underscores before some names, and a canvas that is made anew."""
@@ -80,6 +87,41 @@ class Code:
         slices = self.needles[rows.ravel()] @ self._flat_atoms
         return slices.reshape(rows.shape + self.atoms.shape[1:])
 
+    def events(self) -> np.ndarray:
+        """Which atom of Γ (section 2) occurs where, and how strongly.
+
+        A non-zero joins the strongest one of its atom and sign within 3 samples, since the lasso
+        splits an event that falls between two samples. An event's values are summed.
+
+        Returns
+        -------
+        structured array with the fields ``atom``, ``position`` and ``value``, sorted by position
+            ``position`` is the index in the signal where the atom's largest magnitude lands: a
+            number for a series, or one for each axis. It can lie just outside the signal.
+        """
+        row, atom, value = Needles.of(self.needles)
+        canvas, strongest = self.canvas, np.argsort(-abs(value), kind="stable")
+        row, atom, value = row[strongest], atom[strongest], value[strongest]
+        summit = np.unravel_index(abs(self._flat_atoms).argmax(axis=1)[atom], canvas.atom_shape)
+        place = np.add(np.unravel_index(row, canvas.shape), summit[:-1]).T - canvas.margin
+
+        kind = (2 * atom + (value > 0)) * (_MERGED + 1)  # a further axis, which keeps kinds apart
+        tree = KDTree(np.column_stack([place, kind]))
+        stronger, weaker = tree.query_pairs(_MERGED, p=np.inf, output_type="ndarray").T
+        leader = np.arange(len(value))
+        np.minimum.at(leader, weaker, stronger)
+        while (leader != leader[leader]).any():
+            leader = leader[leader]
+
+        kept = np.unique(leader)
+        kept = kept[np.lexsort(place[kept].T[::-1])]
+        place = place[:, 0] if len(canvas.shape) == 1 else place
+        fields = [("atom", int), ("position", int, place.shape[1:]), ("value", value.dtype)]
+        events = np.empty(len(kept), fields)
+        events["atom"], events["position"] = atom[kept], place[kept]
+        events["value"] = np.bincount(leader, value, len(value))[kept]
+        return events
+
     @cached_property
     def gap(self) -> float:
         """The relative duality gap: the optimum is at least ``objective * (1 - gap)``.
@@ -87,15 +129,9 @@ class Code:
         Any u with |DᵀRᵢu| ≤ λ everywhere bounds the lasso's optimum below by ⟨u, X⟩ − ½‖u‖².
         This takes the best such multiple of the solver's u, at the cost of one correlation.
         """
-        energy = dot(self.dual, self.dual)
-        if energy == 0 or self.objective == 0:
-            return float(self.objective > 0)
         image = self.canvas.paint([self.dual], self.atoms.dtype)
-        excess = float((self.canvas.peaks(image, self._flat_atoms) / self.lam).max())
-        scale = max(self.dual_dot_signal, 0) / energy
-        scale /= max(scale * excess, 1)
-        bound = scale * self.dual_dot_signal - scale**2 * energy / 2
-        return max(1 - bound / self.objective, 0.0)
+        excess = Correlation(self.canvas, self._flat_atoms).peaks(image, self.positive) / self.lam
+        return relative_gap(self.objective, self.dual, self.dual_dot_signal, float(excess.max()))
 
     @cached_property
     def canvas(self) -> Canvas:
@@ -106,6 +142,18 @@ class Code:
     @property
     def _flat_atoms(self) -> np.ndarray:
         return self.atoms.reshape(len(self.atoms), -1)
+
+
+def relative_gap(
+    objective: float, dual: np.ndarray, dual_dot_signal: float, excess: float
+) -> float:
+    """`Code.gap`, given the dual's largest correlation over λ."""
+    energy = dot(dual, dual)
+    if energy == 0 or objective == 0:
+        return float(objective > 0)
+    scale = max(dual_dot_signal, 0) / energy
+    scale /= max(scale * excess, 1)
+    return max(1 - (scale * dual_dot_signal - scale**2 * energy / 2) / objective, 0.0)
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The one loop behind coding, learning, inpainting and separation."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from operator import methodcaller
 from typing import TypeVar
 
@@ -15,9 +15,12 @@ from slicelib.steps.updates import normalized
 
 S = TypeVar("S", bound=State)
 Iterate = tuple[Shards[S], np.ndarray]  # the state, and its atoms as rows
-Update = Callable[[Shards[S], np.ndarray], Iterate[S]]
+# The state, and new atoms. An update may offer bolder ones first, which stand if they do no harm.
+Proposals = tuple[Shards[S], Sequence[np.ndarray]]
+Update = Callable[[Shards[S], np.ndarray], Proposals[S]]
 
 _REVIVAL_PERIOD = 10  # iterations; checking sooner would replace atoms that are just slow to start
+_CHECKPOINT_PERIOD = 50  # iterations
 
 
 def iterate(
@@ -36,14 +39,25 @@ def iterate(
     resumed = any(shards.ask(lambda state: len(state.needles.value)))
     for done in itertools.count():
         with threads.borrowed():
+            proposals: Sequence[np.ndarray] = [atoms]
             if update and (done or resumed):  # an update needs needles to learn from
-                shards, atoms = update(shards, atoms)
+                if done % _CHECKPOINT_PERIOD == 0:
+                    shards = shards.checkpoint()
+                shards, proposals = update(shards, atoms)
                 if done and done % _REVIVAL_PERIOD == 0:
-                    atoms = _revive(shards, atoms, replaceable, rng)
-                atoms = constrain(atoms)
-            atoms = atoms.astype(dtype)
-            shards = shards.then(methodcaller("step", atoms, rng.integers(2**63)))
+                    proposals = _revive(shards, proposals, replaceable, rng)
+                proposals = [constrain(atoms) for atoms in proposals]
+            shards, atoms = _code(shards, [a.astype(dtype) for a in proposals], rng.integers(2**63))
         yield shards, atoms
+
+
+def _code(shards: Shards[S], proposals: list[np.ndarray], seed: np.integer) -> Iterate[S]:
+    """A step on the needles, with the first atoms that lower the objective, or else the last."""
+    for atoms in proposals:
+        coded = shards.then(methodcaller("step", atoms, seed))
+        if atoms is proposals[-1] or coded.total(State.summary)[0] < shards.total(State.summary)[0]:
+            break
+    return coded, atoms
 
 
 def anchored(update: Update[S], anchors: np.ndarray, weights: np.ndarray) -> Update[S]:
@@ -52,19 +66,22 @@ def anchored(update: Update[S], anchors: np.ndarray, weights: np.ndarray) -> Upd
     The two are averaged: the atom by the energy of its coefficients, the anchor by its weight.
     """
 
-    def averaged(shards: Shards[S], atoms: np.ndarray) -> Iterate[S]:
-        shards, atoms = update(shards, atoms)
+    def averaged(shards: Shards[S], atoms: np.ndarray) -> Proposals[S]:
+        shards, (*_, atoms) = update(shards, atoms)
         energies = np.sum(shards.ask(State.energies), axis=0)
-        return shards, normalized(energies[:, None] * atoms + weights[:, None] * anchors, atoms)
+        return shards, [normalized(energies[:, None] * atoms + weights[:, None] * anchors, atoms)]
 
     return averaged if weights.any() else update
 
 
 def _revive(
-    shards: Shards[S], atoms: np.ndarray, replaceable: np.ndarray | bool, rng: np.random.Generator
-) -> np.ndarray:
+    shards: Shards[S],
+    proposals: Sequence[np.ndarray],
+    replaceable: np.ndarray | bool,
+    rng: np.random.Generator,
+) -> Sequence[np.ndarray]:
     unused = np.flatnonzero((sum(shards.ask(State.energies)) == 0) & replaceable)
+    revived = np.array(proposals)
     if len(unused):
-        atoms = atoms.copy()
-        atoms[unused] = draw_atoms(shards, atoms[unused], rng)
-    return atoms
+        revived[:, unused] = draw_atoms(shards, revived[-1, unused], rng)
+    return list(revived)

@@ -6,6 +6,8 @@ minimize  ½‖A(X − DΓ)‖² + Σ λᵢ‖αᵢ‖₁,  where A keeps the kn
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,9 @@ from slicelib import checks
 from slicelib.checks import Shape
 from slicelib.model.canvas import Canvas
 from slicelib.model.code import Code, dot
+from slicelib.model.correlation import Correlation
 from slicelib.model.needles import Needles
+from slicelib.signals import for_each, is_lazy
 from slicelib.steps.cartoon import Cartoon
 
 
@@ -30,6 +34,7 @@ class Problem:
         atom_shape: Shape,
         lam: ArrayLike,
         max_nonzero: ArrayLike | None = None,
+        positive: bool = False,
         numbers: Sequence[int] | None = None,
     ) -> None:
         arrays, masks = zip(*signals, strict=True)
@@ -39,6 +44,9 @@ class Problem:
                 f"got {', '.join(map(str, sorted(channels)))}"
             )
         self.canvas = Canvas([x.shape for x in arrays], atom_shape)
+        if not isinstance(positive, bool | np.bool_):
+            raise TypeError(f"positive must be True or False; got {positive!r}")
+        self.positive = bool(positive)
         self.numbers = range(len(arrays)) if numbers is None else numbers
         self.x = self.canvas.paint(arrays, np.result_type(*{x.dtype for x in arrays}))
         self.known = self.canvas.paint([True if mask is None else ~mask for mask in masks], bool)
@@ -62,16 +70,18 @@ class Problem:
         channel_axis: int | None,
         lam: ArrayLike,
         max_nonzero: ArrayLike | None = None,
+        positive: bool = False,
         numbers: Sequence[int] | None = None,
     ) -> Problem:
         """From signals and masks as users give them, and an atom's shape without channels."""
-        if any(map(checks.is_lazy, signals)):
+        if any(map(is_lazy, signals)):
             raise TypeError("signals must be arrays; got Dask loaders, which need fit(client=...)")
         checked = [
             checks.signal(signal, mask, len(atom_shape), channel_axis, "each of signals")
             for signal, mask in zip(signals, masks, strict=True)
         ]
-        return cls(checked, (*atom_shape, checked[0][0].shape[-1]), lam, max_nonzero, numbers)
+        atom_shape = *atom_shape, checked[0][0].shape[-1]
+        return cls(checked, atom_shape, lam, max_nonzero, positive, numbers)
 
     def _spread(self, value: ArrayLike, name: str, dtype: np.dtype) -> np.ndarray:
         """A value for each position: the one at its atom's centre, or the nearest in the signal."""
@@ -80,7 +90,7 @@ class Problem:
             return np.broadcast_to(np.array(value, dtype), canvas.n_positions)
         spread = np.ones(canvas.n_positions, dtype)
         padding = [(margin // 2, margin - margin // 2) for margin in canvas.margin]
-        for index, given in enumerate(checks.for_each(value, name, *canvas.grids.shape)):
+        for index, given in enumerate(for_each(value, name, *canvas.grids.shape)):
             values, shape = checks.finite_array(given, name), canvas.signal(self.x, index).shape
             if values.shape != shape[:-1]:
                 raise ValueError(
@@ -89,6 +99,42 @@ class Problem:
                 )
             canvas.grid(spread, index)[...] = np.pad(values, padding, mode="edge")
         return spread
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        """For each position, whether all the samples of its patch are known."""
+        canvas = self.canvas
+        whole = np.logical_and.reduce(self.known.reshape(-1, canvas.channels), axis=1)
+        for margin, stride in zip(canvas.margin, canvas.strides, strict=True):
+            # Each pass doubles the length that has been looked at.
+            for done in 2 ** np.arange(int(margin).bit_length()):
+                shift = min(done, margin + 1 - done) * stride
+                whole = whole[:-shift] & whole[shift:]
+        return whole
+
+    def peaks(
+        self, image: np.ndarray, atoms: np.ndarray, columns: slice = slice(None)
+    ) -> np.ndarray:
+        """At each position, the largest correlation that a needle could use."""
+        correlation = Correlation(self.canvas, atoms.astype(image.dtype))
+        return correlation.peaks(image, self.positive, columns)
+
+    def lam_max(self, atoms: np.ndarray) -> tuple[float, bool]:
+        """The smallest λ that gives empty codes, and whether this problem's is past it."""
+        peaks = self.peaks(self.x, atoms)
+        return max(float(peaks.max()), 0.0), bool((peaks <= self.lam).all())
+
+    def sizes(self) -> tuple[float, float]:
+        """The energy of the signals' means, channel by channel, and their whole energy."""
+        axes, offset = tuple(range(len(self.canvas.shape))), 0.0
+        for x, known in zip(self.signals_as(self.x), self.signals_as(self.known), strict=True):
+            offset += (x.sum(axes, float) ** 2 / np.maximum(known.sum(axes), 1)).sum()
+        return offset, dot(self.x, self.x)
+
+    def with_lam(self, lam: float) -> Problem:
+        other = copy(self)
+        other.lam = self._spread(lam, "lam", self.x.dtype)
+        return other
 
     def signals_as(self, image: np.ndarray) -> list[np.ndarray]:
         return [self.canvas.signal(image, index) for index in range(len(self.numbers))]
@@ -119,4 +165,5 @@ class Problem:
             position = (place + self.canvas.origins[index]) @ self.canvas.strides
             parts.append(Needles(position, atom, value.astype(atoms.dtype)))
         dual = self.canvas.paint([code.dual for code in codes], atoms.dtype)
-        return Needles.join(parts), dual * self.known
+        needles = Needles.join(parts)
+        return needles.take(needles.value > 0) if self.positive else needles, dual * self.known

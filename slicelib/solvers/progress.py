@@ -2,7 +2,6 @@
 
 import itertools
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -40,6 +39,7 @@ class Progress:
     atoms: np.ndarray = field(repr=False)
     shards: Shards[State] = field(repr=False)
     channel_axis: int | None = field(repr=False)
+    energies: np.ndarray = field(repr=False)  # of each atom's coefficients
 
     def codes(self) -> list[Code]:
         """The code of each signal at this iteration."""
@@ -56,6 +56,7 @@ class Watch:
     channel_axis: int | None
     callback: Callback | None = None
     verbose: bool = False
+    stopped: bool = False  # by the callback
     started: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
@@ -69,16 +70,23 @@ class Watch:
         converged: Callable[[Progress], bool] = lambda progress: False,
     ) -> Iterator[Progress]:
         """Report each iteration, until ``max_iter``, ``converged`` or the callback ends the run."""
-        with tqdm(total=max_iter, disable=not self.verbose, unit="it") as bar:
+        with tqdm(total=max_iter, desc="iterations", disable=not self.verbose, unit="it") as bar:
             for iteration, (shards, rows) in enumerate(itertools.islice(iterates, max_iter), 1):
                 if iteration == 1:
                     atom_shape = shards.ask(lambda state: state.problem.canvas.atom_shape)[0]
-                objective, nonzeros = shards.total(State.summary)
+                objective, nonzeros, energies = shards.total(lambda s: (*s.summary(), s.energies()))
                 seconds = time.perf_counter() - self.started
                 atoms = shaped(rows, atom_shape, self.channel_axis)
                 atoms.flags.writeable = False
                 progress = Progress(
-                    iteration, objective, seconds, nonzeros, atoms, shards, self.channel_axis
+                    iteration,
+                    objective,
+                    seconds,
+                    nonzeros,
+                    atoms,
+                    shards,
+                    self.channel_axis,
+                    energies,
                 )
                 yield progress
                 bar.set_postfix(objective=f"{objective:.6g}", refresh=False)
@@ -90,20 +98,9 @@ class Watch:
         paused = time.perf_counter()
         answer = self.callback and self.callback(progress)
         self.started += time.perf_counter() - paused
-        return isinstance(answer, bool | np.bool_) and bool(answer)
+        self.stopped = isinstance(answer, bool | np.bool_) and bool(answer)
+        return self.stopped
 
 
 def last(iterations: Iterator[Progress]) -> Progress:
     return deque(iterations, maxlen=1).pop()
-
-
-def warn_if_empty(progress: Progress) -> None:
-    """Say so if λ is what keeps every code empty."""
-    if progress.nonzeros == 0:
-        largest, too_large = zip(*progress.shards.ask(State.lam_max), strict=True)
-        if all(too_large) and max(largest) > 0:
-            message = (
-                f"every code is empty: lam must be below {max(largest):.3g}, the largest "
-                f"correlation of an atom with the data. Try lam={max(largest) / 10:.2g}"
-            )
-            warnings.warn(message, UserWarning, stacklevel=3)

@@ -7,9 +7,11 @@ cluster runs the local code, and only what is passed to or returned by `ask` eve
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
+
+import numpy as np
 
 from slicelib.model.code import Code
 from slicelib.solvers.state import State
@@ -42,6 +44,16 @@ class Shards(ABC, Generic[Held]):
     def total(self, question: Callable[[Held], Answers]) -> Answers:
         """The sums over the parts, for a question that has several answers."""
         return cast(Answers, tuple(map(sum, zip(*self.ask(question), strict=True))))
+
+    def checkpoint(self) -> Shards[Held]:
+        """The same states, held so that a lost part need not be recomputed from the start."""
+        return self
+
+    def start(
+        self, begin: Callable[..., Result], atoms: np.ndarray, codes: Sequence[Code]
+    ) -> Shards[Result]:
+        """``begin(part, atoms, codes)``, where each part gets the codes of its own signals."""
+        return self.then(begin, atoms, codes)
 
     def codes(self: Shards[State], channel_axis: int | None) -> list[Code]:
         """The code of each signal."""

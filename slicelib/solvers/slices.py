@@ -23,10 +23,10 @@ import numpy as np
 
 from slicelib import checks
 from slicelib.checks import Shape
-from slicelib.model.canvas import peak
 from slicelib.model.code import Code
+from slicelib.model.correlation import Correlation, peak
 from slicelib.model.needles import Needles
-from slicelib.solvers.loop import Iterate
+from slicelib.solvers.loop import Proposals
 from slicelib.solvers.problem import Problem
 from slicelib.solvers.shards import Shards
 from slicelib.solvers.state import State
@@ -37,7 +37,6 @@ from slicelib.threads import each
 
 Method = str | Callable[..., np.ndarray]  # a built-in step's name, or the user's own step
 Batch = tuple[np.ndarray, np.ndarray]  # positions, and a row for each
-_BATCH_ENTRIES = 2**20  # how many correlations one call of a pursuit is handed
 
 
 @dataclass(frozen=True)
@@ -94,8 +93,10 @@ class SliceState(State):
     def step(self, atoms: np.ndarray, seed: int) -> SliceState:
         problem = self.problem
         gram = atoms.astype(float) @ atoms.astype(float).T
-        blocks = each(lambda block: self._pursue(atoms, gram, block, seed), problem.canvas.blocks)
-        needles = Needles.join(blocks)
+        correlation = Correlation(problem.canvas, atoms)
+        needles = Needles.join(
+            each(lambda block: self._pursue(correlation, gram, block, seed), correlation.blocks)
+        )
 
         c, cartoon = math.prod(problem.canvas.atom_shape[:-1]) / self.rho, self.cartoon
         if cartoon is not None:
@@ -106,11 +107,11 @@ class SliceState(State):
         return replace(self, atoms=atoms, needles=needles, error=error, r=r, v=v, cartoon=cartoon)
 
     def _pursue(
-        self, atoms: np.ndarray, gram: np.ndarray, block: tuple[int, int], seed: int
+        self, correlation: Correlation, gram: np.ndarray, block: tuple[int, int], seed: int
     ) -> Needles:
         """The new needles of one block of positions."""
         problem, pursuit, (start, stop) = self.problem, self.options.pursuit, block
-        old, sample = self.needles.between(*block), None
+        atoms, old, sample = correlation.atoms, self.needles.between(*block), None
         new = [old.take(slice(0))]
         if self.options.subsample < 1:
             sample = (
@@ -123,8 +124,8 @@ class SliceState(State):
         if callable(pursuit):
             found, carried = self._patches(block, sample), self.atoms
         else:
-            found, carried = self._screen(atoms, block, old, sample), self.atoms @ atoms.T
-        for positions, rows in _batched(found):
+            found, carried = self._screen(correlation, block, old, sample), self.atoms @ atoms.T
+        for positions, rows in found:
             guess = old.between(positions[0], positions[-1] + 1)
             guess = guess.at(positions.searchsorted(guess.position))
             rows += guess.matrix(len(positions), len(atoms)) @ carried
@@ -133,10 +134,12 @@ class SliceState(State):
                 limit = np.minimum(limit, len(atoms)).astype(int)
                 result = pursuit(rows, atoms.copy(), lam, limit)
                 solved = Needles.of(_returned(result, "pursuit", (len(rows), len(atoms)), atoms))
+                if problem.positive and (solved.value < 0).any():
+                    raise ValueError("with positive=True, pursuit must return no negative value")
             elif pursuit == "omp":
-                solved = pursuits.omp(rows, gram, lam, limit)
+                solved = pursuits.omp(rows, gram, lam, limit, problem.positive)
             else:
-                solved = pursuits.lasso(rows, gram, lam, limit, guess)
+                solved = pursuits.lasso(rows, gram, lam, limit, guess, problem.positive)
             new.append(solved.at(positions[solved.position]))
         return Needles.join(new)
 
@@ -149,19 +152,32 @@ class SliceState(State):
             yield some, canvas.extract(self.v, some) * self.rate
 
     def _screen(
-        self, atoms: np.ndarray, block: tuple[int, int], old: Needles, sample: np.ndarray | None
+        self,
+        correlation: Correlation,
+        block: tuple[int, int],
+        old: Needles,
+        sample: np.ndarray | None,
     ) -> Iterator[Batch]:
         """DᵀRᵢv/ρ where it matters: an empty needle stays empty unless some |DᵀRᵢv| exceeds λ."""
-        threshold = self.problem.lam[slice(*block)] * self.rate
-        threshold[old.position - block[0]] = -1
+        start, stop = block
+        threshold = np.append(self.problem.lam[start:stop], np.inf)  # the last, for all beyond
+        threshold[old.position - start] = -np.inf
         if sample is None:
-            chunks = self.problem.canvas.correlate(self.v, atoms * self.rate, *block)
-            found = ((np.arange(first, last), columns) for first, last, columns in chunks)
+            pieces = correlation.pieces(self.v, start, stop)
         else:
-            found = ((at, atoms @ patches.T) for at, patches in self._patches(block, sample))
-        for positions, columns in found:
-            passed = peak(columns) > threshold[positions - block[0]]
-            yield positions[passed], columns.T[passed]
+            patches = self._patches(block, sample)
+            pieces = (
+                (at[None], (correlation.atoms / self.rate @ some.T)[None]) for at, some in patches
+            )
+        found = []
+        for at, columns in pieces:
+            passed = peak(columns, self.problem.positive) > threshold.take(at - start, mode="clip")
+            if passed.any():
+                found.append((at[passed], columns.swapaxes(1, 2)[passed]))
+        if found:
+            positions, rows = map(np.concatenate, zip(*found, strict=True))
+            order = positions.argsort()
+            yield positions[order], rows[order] * self.rate
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """ΓᵀΓ and ΓᵀT, for the targets tᵢ = Dαᵢ + Rᵢv/ρ."""
@@ -203,29 +219,10 @@ class SliceUpdate:
         elif update == "trainlets":
             self.from_sums = Trainlets(atom_shape)
 
-    def __call__(self, shards: Shards[SliceState], atoms: np.ndarray) -> Iterate[SliceState]:
+    def __call__(self, shards: Shards[SliceState], atoms: np.ndarray) -> Proposals[SliceState]:
         if self.from_sums is None:
-            return shards, shards.ask(SliceState.updated_atoms, self.update)[0]
-        return shards, self.from_sums(atoms.astype(float), *shards.total(SliceState.sums))
-
-
-def _batched(found: Iterator[Batch]) -> Iterator[Batch]:
-    """Join short batches, since a pursuit costs much the same for ten rows as for a thousand."""
-    waiting: list[Batch] = []
-    size = 0
-    for batch in found:
-        waiting.append(batch)
-        size += batch[1].size
-        if size >= _BATCH_ENTRIES:
-            yield _joined(waiting)
-            waiting, size = [], 0
-    if size:
-        yield _joined(waiting)
-
-
-def _joined(batches: list[Batch]) -> Batch:
-    positions, rows = zip(*batches, strict=True)
-    return np.concatenate(positions), np.concatenate(rows)
+            return shards, shards.ask(SliceState.updated_atoms, self.update)
+        return shards, [self.from_sums(atoms.astype(float), *shards.total(SliceState.sums))]
 
 
 def _returned(result: object, name: str, shape: Shape, like: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """An iterate of either solver, and what it can tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from slicelib.model.canvas import shaped
-from slicelib.model.code import Code, dot
+from slicelib.model.code import Code, dot, relative_gap
 from slicelib.model.needles import Needles
 from slicelib.solvers.problem import Problem
 from slicelib.steps.cartoon import Cartoon
@@ -22,6 +23,7 @@ class State:
     error: np.ndarray  # A(X − DΓ − Z)
     r: np.ndarray  # the dual variable, which tends to the error
     cartoon: Cartoon | None
+    level: float = field(default=1.0, kw_only=True)  # the λ last used, over the problem's
 
     def __sizeof__(self) -> int:
         """Dask reads this to learn that moving a state to another worker is costly."""
@@ -36,15 +38,20 @@ class State:
         objective = dot(self.error, self.error) / 2 + self.problem.penalty(self.needles)
         return objective + (self.cartoon.penalty() if self.cartoon else 0), len(self.needles.value)
 
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """At each position, the dual's largest correlation over λ. At the optimum, at most 1."""
+        return self.problem.peaks(self.r, self.atoms) / self.problem.lam
+
+    def gap(self) -> float:
+        """As `Code.gap`."""
+        excess = float(self.excess.max())
+        return relative_gap(self.summary()[0], self.r, dot(self.r, self.problem.x), excess)
+
     def energies(self) -> np.ndarray:
         """For each atom, the sum of its squared coefficients."""
         squares = np.square(self.needles.value, dtype=float)
         return np.bincount(self.needles.atom, squares, len(self.atoms)).astype(float)
-
-    def lam_max(self) -> tuple[float, bool]:
-        """The smallest λ that gives empty codes, and whether this problem's is past it."""
-        peaks = self.problem.canvas.peaks(self.problem.x, self.atoms)
-        return float(peaks.max()), bool((peaks <= self.problem.lam).all())
 
     def codes(self, channel_axis: int | None) -> list[Code]:
         problem, canvas = self.problem, self.problem.canvas
@@ -71,6 +78,7 @@ class State:
                 channel_axis,
                 dual=dual.copy(),
                 dual_dot_signal=dot(dual, x),
+                positive=problem.positive,
             )
             codes.append(code)
         return codes

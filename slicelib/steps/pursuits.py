@@ -3,6 +3,7 @@
 Every function takes the correlations Dᵀt as the rows of a (P, m) array, the Gram matrix DᵀD in
 float64, and for each row a penalty ``lam`` and a ``limit`` on its non-zeros. scikit-learn's LARS
 and OMP take one row at a time; these step all rows together and drop those that are done.
+With ``positive``, an atom enters only by a positive correlation, and no value is negative.
 """
 
 import numpy as np
@@ -14,7 +15,12 @@ _TINY = 1e-10  # a relative size below which an atom counts as a combination of 
 
 
 def lasso(
-    correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.ndarray, guess: Needles
+    correlations: np.ndarray,
+    gram: np.ndarray,
+    lam: np.ndarray,
+    limit: np.ndarray,
+    guess: Needles,
+    positive: bool = False,
 ) -> Needles:
     """Minimize ½‖t − Dα‖² + lam·‖α‖₁: the result of `lars`, mostly without walking its path.
 
@@ -31,10 +37,10 @@ def lasso(
         left = local.matrix(len(rows), len(gram)) @ rounded_gram
         np.subtract(correlations if len(rows) == len(lam) else correlations[rows], left, out=left)
         left[local.position, local.atom] = 0
-        atom = np.abs(left).argmax(axis=1)
+        atom = _strength(left, positive).argmax(axis=1)
         worst = left[np.arange(len(rows)), atom]
 
-        violated = np.abs(worst) > lam[rows] * slack
+        violated = _strength(worst, positive) > lam[rows] * slack
         fits = np.bincount(local.position, minlength=len(rows)) + violated <= limit[rows]
         done.append(support.take((fits & ~violated)[local.position]))
         hard.append(rows[~fits])
@@ -47,23 +53,29 @@ def lasso(
 
     rows = np.concatenate([rows, *hard])
     if len(rows):
-        found = lars(correlations[rows], gram, lam[rows], limit[rows])
+        found = lars(correlations[rows], gram, lam[rows], limit[rows], positive)
         done.append(found.at(rows[found.position]))
     return Needles.join(done)
 
 
-def lars(correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.ndarray) -> Needles:
+def lars(
+    correlations: np.ndarray,
+    gram: np.ndarray,
+    lam: np.ndarray,
+    limit: np.ndarray,
+    positive: bool = False,
+) -> Needles:
     """Follow the lasso's path down to ``lam`` (Efron et al., 2004), or until ``limit`` is met.
 
     The chosen atoms share one magnitude of correlation with the residual, the level. Each step
     lowers it until another atom reaches it, a coefficient reaches zero, or it arrives at ``lam``.
     """
     result = np.zeros(correlations.shape, correlations.dtype)
-    rows = np.flatnonzero((np.abs(correlations).max(axis=1) > lam) & (limit > 0))
+    rows = np.flatnonzero((_strength(correlations, positive).max(axis=1) > lam) & (limit > 0))
     left = correlations[rows].astype(float)
-    level = np.abs(left).max(axis=1)
+    level = _strength(left, positive).max(axis=1)
     alpha, signs = np.zeros_like(left), np.zeros(left.shape, np.int8)
-    first = np.arange(len(rows)), np.abs(left).argmax(axis=1)
+    first = np.arange(len(rows)), _strength(left, positive).argmax(axis=1)
     signs[first] = np.sign(left[first])
 
     for _ in range(20 * len(gram)):  # far longer than any path; ties must not cycle for ever
@@ -72,10 +84,9 @@ def lars(correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.
         row, atom = np.nonzero(signs)
         direction = _solve(gram, Needles(row, atom, signs[row, atom].astype(float)))
         slope = direction.matrix(*left.shape) @ gram
-        steps = np.minimum(
-            _time(level[:, None] - left, 1 - slope, _TINY),
-            _time(level[:, None] + left, 1 + slope, _TINY),
-        )
+        steps = _time(level[:, None] - left, 1 - slope, _TINY)
+        if not positive:
+            steps = np.minimum(steps, _time(level[:, None] + left, 1 + slope, _TINY))
         steps[row, atom] = _time(np.abs(alpha[row, atom]), -signs[row, atom] * direction.value, 0)
         event = np.arange(len(rows)), steps.argmin(axis=1)
         arrives = level - lam[rows] <= steps[event]
@@ -95,7 +106,13 @@ def lars(correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.
     return Needles.of(result)
 
 
-def omp(correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.ndarray) -> Needles:
+def omp(
+    correlations: np.ndarray,
+    gram: np.ndarray,
+    lam: np.ndarray,
+    limit: np.ndarray,
+    positive: bool = False,
+) -> Needles:
     """Orthogonal matching pursuit: add the best atom while its correlation exceeds ``lam``."""
     dtype = correlations.dtype
     rows, support, done = np.arange(len(lam)), Needles.empty(dtype), []
@@ -103,9 +120,10 @@ def omp(correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.n
     lam = np.maximum(lam, 100 * np.finfo(dtype).eps * np.abs(correlations).max(axis=1))
     for size in range(len(gram) + 1):
         local = support.at(rows.searchsorted(support.position))
-        left = np.abs(correlations[rows] - local.matrix(len(rows), len(gram)) @ gram.astype(dtype))
+        fitted = local.matrix(len(rows), len(gram)) @ gram.astype(dtype)
+        left = _strength(correlations[rows] - fitted, positive)
         left[local.position, local.atom] = 0
-        grows = (left.max(axis=1) > lam[rows]) & (size < limit[rows])
+        grows = (left.max(axis=1) > lam[rows]) & (size < np.minimum(limit[rows], len(gram)))
         done.append(support.take(~grows[local.position]))
         rows = rows[grows]
         if not len(rows):
@@ -113,7 +131,15 @@ def omp(correlations: np.ndarray, gram: np.ndarray, lam: np.ndarray, limit: np.n
         added = Needles(rows, left.argmax(axis=1)[grows], np.zeros(len(rows), dtype))
         row, atom, _ = Needles.join([support.take(grows[local.position]), added])
         support = _solve(gram, Needles(row, atom, correlations[row, atom]))
+        if positive:  # refit without the atoms that went negative
+            support = _refit(
+                correlations, gram, 0 * lam, Needles(row, atom, np.ones_like(row, dtype))
+            )
     return Needles.join(done)
+
+
+def _strength(correlations: np.ndarray, positive: bool) -> np.ndarray:
+    return correlations if positive else np.abs(correlations)
 
 
 def _time(distance: np.ndarray, speed: np.ndarray, slowest: float) -> np.ndarray:

@@ -47,8 +47,8 @@ def test_a_file_of_format_1_opens():
 
 
 def test_a_newer_file_says_so(tmp_path):
-    np.savez(tmp_path / "new.npz", format_version=2)
-    with pytest.raises(ValueError, match="format version 2"):
+    np.savez(tmp_path / "new.npz", format_version=3)
+    with pytest.raises(ValueError, match="format version 3"):
         sl.load(tmp_path / "new.npz")
 
 

@@ -3,6 +3,7 @@ import pytest
 
 from slicelib import reference
 from slicelib.model.canvas import Canvas
+from slicelib.model.correlation import Correlation
 from slicelib.model.needles import Needles
 
 LAYOUTS = [
@@ -10,6 +11,14 @@ LAYOUTS = [
     ([(7, 20, 2), (9, 4, 2), (1, 5, 2), (3, 3, 2)], (2, 3, 2)),
     ([(3, 4, 9, 3), (4, 2, 2, 3), (2, 5, 3, 3)], (2, 3, 2, 3)),
 ]
+
+
+def correlations(canvas, image, atoms, columns=slice(None)):
+    operator, found = Correlation(canvas, atoms), np.full((canvas.n_positions, len(atoms)), np.nan)
+    for start, stop in operator.blocks:
+        for positions, values in operator.pieces(image, start, stop, columns):
+            found[positions[positions < stop]] = values.swapaxes(1, 2)[positions < stop]
+    return found
 
 
 @pytest.mark.parametrize("shapes, atom_shape", LAYOUTS)
@@ -21,7 +30,7 @@ def test_extraction_and_placement_are_adjoint(shapes, atom_shape):
     needles = Needles.of(alpha)
 
     expected = np.vdot(canvas.extract(image, positions), alpha @ atoms)
-    columns = np.hstack([c for *_, c in canvas.correlate(image, atoms, 0, len(positions))])
+    columns = correlations(canvas, image, atoms).T
     assert canvas.synthesize(needles, atoms) @ image == pytest.approx(expected)
     assert np.vdot(columns.T, alpha) == pytest.approx(expected)
     assert np.vdot(canvas.weighted_patches(image, needles, 3), atoms) == pytest.approx(expected)

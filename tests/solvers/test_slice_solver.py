@@ -72,7 +72,6 @@ def test_learning_equals_the_reference(update, masked, monkeypatch):
     # Tiny blocks and batches, so that this signal has seams.
     monkeypatch.setattr(canvas, "_SMALLEST_BLOCK", 1)
     monkeypatch.setattr(canvas, "_CHUNK_SAMPLES", 1)
-    monkeypatch.setattr(slices, "_BATCH_ENTRIES", 50)
     x, atoms, mask = example(masked=masked)
     dense = {"ksvd": dense_ksvd, "online": DenseOnline()}.get(update, dense_mod)
     if update == "callable":
@@ -124,7 +123,7 @@ def test_subsampling_skips_the_other_slices_and_finds_the_same_optimum(monkeypat
     x, atoms, _ = example((30, 30))
     best = sl.encode(x, atoms, 0.8, solver="working_set", tol=1e-7)
     extracted, extract = [], canvas.Canvas.extract
-    monkeypatch.setattr(canvas.Canvas, "correlate", None)
+    monkeypatch.setattr(slices.Correlation, "pieces", None)
     monkeypatch.setattr(
         canvas.Canvas, "extract", lambda *args: extracted.append(len(args[2])) or extract(*args)
     )

@@ -1,0 +1,96 @@
+"""The working set's step on the needles: coordinate descent, on many entries at a time.
+
+Alone, an entry x with atom a has the update x ← soft(x + w⟨R·error, a⟩, wλ), where w = 1/‖a‖².
+Entries whose patches share no sample cannot affect each other, so they may all take it at once.
+To find such sets, cut the positions into cells one shorter than an atom: cells that do not touch
+share no sample. A *colour* takes one entry from every other cell along each axis.
+"""
+
+import functools
+
+import numpy as np
+
+from slicelib import threads
+from slicelib.model.canvas import Canvas
+from slicelib.model.needles import Needles
+from slicelib.solvers.problem import Problem
+
+_OVERSHOOT = 1.5  # of w; anything below 2 still descends
+_THREAD_SAMPLES = 2**15  # in a colour's patches; with fewer, threads only wait for the interpreter
+_KEPT_BYTES = 20 * 2**20  # the entries' atoms are kept from sweep to sweep if they fit in this
+
+
+def descend(
+    problem: Problem,
+    atoms: np.ndarray,
+    needles: Needles,
+    error: np.ndarray,
+    level: float,
+    sweeps: int,
+) -> np.ndarray:
+    """The entries' values after some sweeps at ``level`` times λ. Updates ``error`` in place."""
+    if not len(needles.value):
+        return needles.value
+    canvas, n = problem.canvas, atoms.shape[1]
+    order, halves = _colours(canvas, needles.position, ~problem.whole[needles.position])
+    position, atom, x = needles.take(order)
+    rows, known = canvas.rows(error), canvas.rows(problem.known)
+    norms, lam = np.vecdot(atoms, atoms), level * problem.lam[position]
+
+    def prepare(first: int, cut: int, last: int) -> tuple[np.ndarray, ...]:
+        """A colour's atoms, zero on unknown samples; their w; and where soft gives zero."""
+        a, norm = atoms.take(atom[first:last], axis=0), norms[atom[first:last]]
+        if cut < last:
+            ends = a[cut - first :]
+            ends *= known[position[cut:last]].view(bool).reshape(-1, n)
+            norm[cut - first :] = np.maximum(np.vecdot(ends, ends), 1e-9 * norms.max())
+        w = _OVERSHOOT / norm
+        high = w * lam[first:last]
+        return a, w, high - np.inf if problem.positive else -high, high
+
+    prepared = functools.cache(prepare) if x.nbytes * n <= _KEPT_BYTES else prepare
+
+    def sweep(colours: list[list[int]]) -> None:
+        for first, cut, last in colours:
+            a, w, low, high = prepared(first, cut, last)
+            at, old = position[first:last], x[first:last]
+            gathered = rows[at]
+            patches = gathered.view(error.dtype).reshape(-1, n)
+            new = old + w * np.vecdot(patches, a)
+            new -= np.minimum(np.maximum(new, low), high)
+            patches -= a * (new - old)[:, None]
+            rows[at], old[:] = gathered, new
+
+    for groups in sweeps * halves:
+        threads.each(sweep, groups)
+    values = np.empty_like(x)
+    values[order] = x
+    return values
+
+
+def _colours(
+    canvas: Canvas, position: np.ndarray, cut: np.ndarray
+) -> tuple[np.ndarray, list[list[list[list[int]]]]]:
+    """An order of the entries, and in it each colour's start, first ``cut`` entry and end.
+
+    The colours are listed by half, the even rows of cells and the odd ones, and then by group.
+    Within a half the rows are independent, so how threads group them does not change the result.
+    """
+    sides = np.maximum(canvas.margin, 1)[:, None]
+    row, *others = cells = np.array(np.unravel_index(position, canvas.shape)) // sides
+    cell = np.dot(canvas.strides, cells)
+    order, colour = np.argsort(cell, kind="stable"), np.empty_like(cell)
+    colour[order] = np.arange(len(cell)) - cell[order].searchsorted(cell[order])  # rank in its cell
+    for index in others:
+        colour = 2 * colour + index % 2
+
+    count = int(colour.max()) + 1
+    worth = len(cell) * len(canvas.offsets) // (2 * count * _THREAD_SAMPLES)
+    with threads.borrowed() as allowed:
+        groups = max(min(allowed, worth), worth // 4, 1)  # small enough for the cache, too
+    group = row.searchsorted(row) * groups // len(row)
+    key = 2 * ((row % 2 * groups + group) * count + colour) + cut
+    order = np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")
+    edges = key[order].searchsorted(np.arange(4 * groups * count + 1))
+    bounds = np.stack([edges[:-1:2], edges[1::2], edges[2::2]], -1).reshape(2, groups, count, 3)
+    return order, [[own[own[:, 0] < own[:, 2]].tolist() for own in half] for half in bounds]
