@@ -75,8 +75,8 @@ def real_array(value: object, name: str) -> np.ndarray:
         array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be one array; got rows of different lengths") from None
-    columns = np.atleast_1d(getattr(value, "dtypes", array.dtype))
-    if array.dtype == object and all(column.kind in "biuf" for column in columns):
+    columns: list[np.dtype] = getattr(value, "dtypes", [array.dtype])
+    if array.dtype == object and all(column.kind in "biuf" for column in np.ravel(columns)):
         array = methodcaller("to_numpy", float, na_value=np.nan)(value)  # pandas' nullable numbers
     if array.dtype.kind not in "biuf":
         given = array.dtype if array.dtype.kind == "c" or array.ndim else type(value).__name__

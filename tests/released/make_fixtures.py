@@ -38,7 +38,7 @@ def interface():
         name: [
             [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
             for p in inspect.signature(member).parameters.values()
-            if not p.name.startswith("_")
+            if not p.name.startswith(("_", "dual"))  # a Code's dual is the solver's own
         ]
         for name, member in found.items()
         if callable(member) and "._" not in name
