@@ -43,8 +43,8 @@ class Code:
     objective: float
     channel_axis: int | None
     # The solver's estimate u of the optimal residual, channels last, and its product with X.
-    dual: np.ndarray
-    dual_dot_signal: float
+    dual: np.ndarray = field(kw_only=True)
+    dual_dot_signal: float = field(kw_only=True)
     positive: bool = field(default=False, kw_only=True)
 
     def __setstate__(self, state: dict[str, object]) -> None:
