@@ -1,8 +1,8 @@
 """Inpainting (section 5.1): the slice iteration with a mask, made to work on any photograph.
 
 The paper codes an image that was normalized before it lost its pixels. Here a smooth fill stands
-in for the low frequencies and the detail alone is coded. That estimate then tells `krige` what the
-image looks like around each pixel.
+in for the low frequencies and the detail alone is coded. That estimate then tells `krige` and
+`bridge` what the image looks like around each gap.
 """
 
 from pathlib import Path
@@ -22,8 +22,8 @@ SHIPPED = Path(__file__).parents[1] / "data" / "inpainting.npz"
 _SIGMA = 2.0  # of the blur that splits off the detail
 # Runs of the slice solver: λ for detail of unit deviation, ρ, iterations, and the atoms' update.
 _FIXED, _BRIEF, _ADAPTED = (0.3, 5.0, 12, None), (0.3, 2.5, 6, None), (0.4, 12.0, 30, "ksvd")
-_HIDDEN_SHARE, _PROMISING = 0.04, 1.4  # adapt if the code beats the smooth fill by this factor
-_KRIGING_STEPS = {9: 1.0, 7: 1.0, 5: 0.5}  # for each size of patch, how far to follow it
+_HIDDEN_SHARE, _PROMISING = 0.04, 1.4  # adapt where the code has 1.4 times less squared error
+_KRIGING_STEPS = {9: 1.0, 5: 1.0, 7: 0.2}  # each size of patch in turn, and how far to follow it
 _TILE, _PIECE, _CONTEXT = 320, 32, 4
 _CODING_TICKS, _BAR = 3, "{l_bar}{bar}| {elapsed}<{remaining}"  # any other step is one tick a pixel
 
@@ -79,7 +79,7 @@ def inpaint(
         raise TypeError("mask must be an array, True where a pixel is missing; got None")
     missing = np.zeros(x.shape, bool) if missing is None else missing
     if (empty := missing.all(axis=(0, 1))).any():
-        raise ValueError(f"mask must leave some of each channel; got none of {empty.argmax()}")
+        raise ValueError(f"mask must leave some of each channel; got none in {empty.argmax()}")
     dictionary = _unit_atoms(atoms, x.shape[-1])
 
     result = np.array(image)

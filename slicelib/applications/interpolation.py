@@ -15,11 +15,11 @@ from slicelib.threads import borrowed, each
 
 _CG_STEPS = 100
 _REACH = 12  # a patch learns from those up to this many pixels away
-_N_ALIKE = 30  # roughly how many of them count
+_N_ALIKE = 40  # roughly how many of them count
 _NUGGET = 2e-3  # the noise that a known pixel is allowed, as a share of the patch's variance
 _PILOT_WEIGHT = 1e-3  # so that the pilot takes over gradually, deep in a hole
 _BATCH_SAMPLES = 1300  # of the patches whose neighbours are copied at once, to stay in the cache
-_NARROWEST, _WIDEST, _WINDOW = 9, 72, 48  # the sides of a small hole, and the margin it learns from
+_NARROWEST, _WIDEST, _WINDOW = 9, 72, 48  # a small hole's sides, and the margin it learns from
 _TAPER, _LAG = 26, 14  # σ of the Gaussians that favour pixels near a hole, and short lags
 
 Box = tuple[slice, ...]
