@@ -23,7 +23,7 @@ from reproduce.rivals.objective import series_objective
 PENALTIES: dict[tuple[str, str], tuple[float, ...]] = {
     ("learning", "atoms of 250"): (2.0, 0.125),
     ("learning", "32 channels"): (0.5, 0.125),
-    ("learning", "atoms of 1,000"): (16.0, 0.5),
+    ("learning", "atoms of 1,000"): (8.0, 2.0),
     ("coding", "atoms of 250"): (1.0,),
     ("coding", "32 channels"): (0.5,),
     ("coding", "atoms of 1,000"): (8.0,),
@@ -39,7 +39,10 @@ class Outcome(NamedTuple):
 
 
 def sporco(task: Task, penalties: tuple[float, ...], limit: float) -> Outcome:
-    """FFT planning and the evaluation of the objective are off the clock."""
+    """FFT planning and the evaluation of the objective are off the clock.
+
+    So is a run that diverges, which starts again with shorter steps.
+    """
     next(sporco_iterates(task, penalties))  # a rehearsal, in which FFTW plans
     iterates, seconds, objective = sporco_iterates(task, penalties), 0.0, np.inf
     while objective > task.target and seconds <= limit:
@@ -47,8 +50,8 @@ def sporco(task: Task, penalties: tuple[float, ...], limit: float) -> Outcome:
         atoms, maps = next(iterates)
         seconds += time.perf_counter() - started
         objective = circular_objective(task, atoms, maps)
-        if not objective < 1e6 * task.target:  # or a rival that is badly set would look slow
-            raise FloatingPointError(f"SPORCO diverged with the penalties {penalties}")
+        if objective > 1e6 * task.target:
+            return sporco(task, tuple(1.5 * value for value in penalties), limit)
     return Outcome(seconds, objective)
 
 

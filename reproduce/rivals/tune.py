@@ -78,17 +78,17 @@ def image_rows() -> Iterator[Row]:
 def series_rows() -> Iterator[Row]:
     """Tune each of the six tasks, on a shorter signal with other atoms."""
 
-    def score(task: chirps.Task, point: Point) -> float:
-        iterates = itertools.islice(
-            series.sporco_iterates(task, point), SERIES_ITERATIONS - 1, None
-        )
+    def score(task: chirps.Task, n_iter: int, point: Point) -> float:
+        iterates = itertools.islice(series.sporco_iterates(task, point), n_iter - 1, None)
         return series.circular_objective(task, *next(iterates))
 
     for name, size in chirps.SIZES.items():
         short = size._replace(samples=SERIES_EVENTS * size.length)
         for kind, task in chirps.tasks(short, SERIES_SEED).items():
-            scores = search(partial(score, task), series.PENALTIES[kind, name])
-            yield from _rows(kind, name, round(task.lam, 3), SERIES_ITERATIONS, scores)
+            # Long atoms take longer to arrive, and a longer run prefers other penalties.
+            n_iter = SERIES_ITERATIONS * (4 if task.learn and size.length >= 1000 else 1)
+            scores = search(partial(score, task, n_iter), series.PENALTIES[kind, name])
+            yield from _rows(kind, name, round(task.lam, 3), n_iter, scores)
 
 
 def _rows(

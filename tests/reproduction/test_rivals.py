@@ -62,7 +62,9 @@ def test_a_rival_learns_a_planted_atom_in_float32(method):
     images = [convolve(z, atom, "valid").astype(np.float32) for z in maps]
     start = atom + 0.2 * rng.standard_normal((1, 4, 3))
     start /= np.linalg.norm(start)
-    result = fourier.learn(method, images, start, 0.5, max_iter=200)
+    # These maps are far stronger than a photograph's, so a gradient step must be shorter.
+    penalties = (8.0, 4000.0) if "pgm" in method else None
+    result = fourier.learn(method, images, start, 0.5, max_iter=200, penalties=penalties)
     assert np.sum(start * atom) < 0.9 < 0.99 < np.sum(result.atoms * atom)
     assert result.atoms.dtype == result.maps[0].dtype == np.float32
     assert np.linalg.norm(result.atoms) == pytest.approx(1, abs=1e-5)
@@ -126,9 +128,9 @@ def test_sporco_arrives_on_a_time_series(kind, channels):
 
 
 @needs_sporco
-def test_a_rival_that_diverges_is_a_failure_and_not_a_slow_rival():
-    with pytest.raises(FloatingPointError, match="diverged"):
-        series.sporco(small_task("coding", 3), (0.01,), limit=20)
+def test_sporco_gets_shorter_steps_if_it_diverges():
+    task = small_task("coding", 3)
+    assert series.sporco(task, (1 / 16,), limit=20).objective <= task.target
 
 
 @pytest.mark.skipif(not series.has_alphacsc(), reason="needs make alphacsc")
