@@ -115,7 +115,7 @@ def separate(
             [x],
             [None],
             initial_atoms([x - cartoon.image], [None], n_atoms, tuple(lengths), rng),
-            0.42 * amplitude + 0.005 if automatic else lam,
+            np.maximum(0.5 * amplitude, 0.02) if automatic else lam,
             rho=max(lengths[0] * lengths[1] / 15, 2),
             max_iter=n_iter,
             zero_mean=True,

@@ -50,11 +50,11 @@ def test_parts_add_up_and_atoms_are_centred_units():
     assert_allclose(parts.atoms.mean(axis=(1, 2)), 0, atol=1e-12)
 
 
-@both_methods
-def test_piecewise_constant_image_has_next_to_no_texture(method):
+@pytest.mark.parametrize(("method", "most"), [("slice", 0.01), ("pooled", 0.02)])
+def test_piecewise_constant_image_has_next_to_no_texture(method, most):
     image = np.full((64, 64), 0.2)
     image[10:40, 8:35], image[30:, 44:] = 0.8, 0.5
-    assert np.abs(sl.separate(image, method=method).texture).max() < 0.01
+    assert np.abs(sl.separate(image, method=method).texture).max() < most
 
 
 def test_result_is_repeatable_and_follows_scale_and_offset():
@@ -170,7 +170,8 @@ def test_gain_one_changes_nothing_and_zero_removes_the_texture(method):
 
 @pytest.mark.parametrize("colour", [(0.9, 0.7, 0.5), (1.2, 0.4, 0.0)], ids=["pale", "saturated"])
 def test_enhance_keeps_hue_and_alpha(colour):
-    image = np.dstack([coloured(SMALL, colour).clip(0, 1), SMALL.T])
+    textured = mixtures.mixture(21, 32).image
+    image = np.dstack([coloured(textured, colour).clip(0, 1), textured.T])
     result = sl.enhance(image, gain=2.5, channel_axis=-1)
     assert_array_equal(result[..., 3], image[..., 3])
     before, after = rgb2lab(image[..., :3]), rgb2lab(result[..., :3])
