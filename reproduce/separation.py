@@ -12,9 +12,9 @@ KINDS = {"periodic": mixtures.mixture, "real": mixtures.real}
 # Where the search for each method's weight starts. The proposed method's weight is ξ.
 WEIGHTS = {
     "periodic": {"Proposed": 0.015, "Ono": 1.0, "Zhang–Patel style": 0.02, "Plain TV": 0.12},
-    "real": {"Proposed": 0.03, "Ono": ono.WEIGHT, "Zhang–Patel style": 0.014, "Plain TV": 0.07},
+    "real": {"Proposed": 0.05, "Ono": ono.WEIGHT, "Zhang–Patel style": 0.014, "Plain TV": 0.07},
 }
-LAM_PER_XI = 5
+LAM_PER_XI = 4  # on tuning mixtures, periodic textures do best at 3 and real ones at 5
 
 
 @cached

@@ -64,7 +64,7 @@ def panels(pictures: dict[str, np.ndarray], columns: int, limit: float | None = 
     rows = -(-len(pictures) // columns)
     height, width = next(iter(pictures.values())).shape[:2]
     title_lines = 1 + max(title.count("\n") for title in pictures)
-    row_height = WIDTH / columns * height / width + 0.2 * title_lines
+    row_height = WIDTH / columns * height / width + 0.3 * title_lines
     fig = plt.figure(figsize=(WIDTH, rows * row_height))
     for place, (title, picture) in enumerate(pictures.items(), 1):
         show(fig.add_subplot(rows, columns, place), picture, title, limit)

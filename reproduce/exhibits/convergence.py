@@ -9,6 +9,7 @@ from reproduce.run import Run
 from reproduce.training import Trained
 from slicelib import plot
 
+Minima = list[list[float]]  # for each dictionary, on the training images and on others
 _NO_RIVALS = "SPORCO is not installed"
 
 
@@ -46,9 +47,9 @@ def figure5(run: Run, runs: dict[str, Trained]) -> None:
 def faster_claim(run: Run, ours: list[float], theirs: list[float], *timed: Trained) -> None:
     """The seconds to the finish line of each of our seeds, and of each rival."""
     ratios = min(theirs, default=np.nan) / np.array(ours)
-    measured = f"{verdicts.with_spread(ratios, '.1f', ' times as fast')} as the faster rival"
+    measured = verdicts.with_spread(ratios, ".1f", " times as fast as the faster rival")
     run.claim(
-        "It converges faster than the Fourier methods",
+        "Algorithm 1 converges faster",
         where="Figure 5",
         published="faster than both",
         rule="first to the lowest objective that all reach, over seeds",
@@ -63,7 +64,7 @@ def stable_claim(run: Run, ours: list[float], theirs: list[float]) -> None:
     margin = max(verdicts.spread(ours), 0.01)
     measured = f"its objective's rises add up to {np.mean(ours):.2f}%, and the rivals' to "
     run.claim(
-        "It is more stable",
+        "Algorithm 1 is more stable",
         where="Figure 5",
         published="more stable than both",
         rule="its objective climbs less than each rival's",
@@ -72,22 +73,24 @@ def stable_claim(run: Run, ours: list[float], theirs: list[float]) -> None:
     )
 
 
-def model_claim(run: Run, ours: list[list[float]], theirs: list[list[float]]) -> None:
-    """Each dictionary's minimum on the training images and on others."""
+def model_claim(run: Run, ours: Minima, equally_trained: Minima, theirs: Minima) -> None:
+    """The verdict needs a lead as the paper trains, and also after only the rivals' iterations."""
     measured, verdict = _NO_RIVALS, verdicts.UNTESTABLE
     if theirs:
-        trained, unseen = 100 * (1 - np.array(ours) / np.min(theirs, axis=0)).T
-        verdict = verdicts.agreed(verdicts.over_repeats(trained), verdicts.over_repeats(unseen))
+        best = np.min(theirs, axis=0)
+        leads = 100 * (1 - np.hstack([ours / best, equally_trained / best])).T
+        verdict = verdicts.agreed(*map(verdicts.over_repeats, leads))
         measured = (
-            "after equal iterations its atoms lead the better rival's by "
-            f"{verdicts.with_spread(trained, '+.1f', '%')} on the training images, and by "
-            f"{verdicts.with_spread(unseen, '+.1f', '%')} on others"
+            "against the better rival's, its atoms gain {:+.1f}% on training images and {:+.1f}% "
+            "on others; after equal iterations, {:+.1f}% and {:+.1f}%".format(*leads.mean(axis=1))
         )
+        if len(ours) > 1:
+            measured += f" (spreads up to {max(map(verdicts.spread, leads)):.1f})"
     run.claim(
-        "It learns a better model",
+        "Algorithm 1 learns a better model",
         where="Section 1, Figure 5",
         published="stated",
-        rule="a lower minimum on training and unseen images, over seeds",
+        rule="a lower minimum in all four comparisons, over seeds",
         measured=measured,
         holds=verdict,
     )
@@ -96,7 +99,7 @@ def model_claim(run: Run, ours: list[list[float]], theirs: list[list[float]]) ->
 def sampling_claim(run: Run, excess: list[float]) -> None:
     """How many percent higher the sampled run ends, for each seed."""
     run.claim(
-        f"It can train on {published.SUBSAMPLE:.0%} of the slices",
+        f"{published.SUBSAMPLE:.0%} of the slices suffice",
         where="Figure 5",
         published="shown by a curve",
         rule="ends less than 2% higher, over seeds",

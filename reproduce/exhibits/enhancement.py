@@ -58,19 +58,19 @@ def halos(
 
     # Doing nothing has no halo either, so a method must also amplify the texture.
     amplified = ours["texture gain"].median() >= 1 + (gain - 1) / 2
-    overshoot = worst["overshoot %"]
+    apart, touching = worst["overshoot %"]["Proposed"][["apart", "touching"]]
+    unsharp = worst["overshoot %"]["Unsharp masking"].max()
     run.claim(
         "Enhancement has no halos",
         where="Figure 8",
         published="a picture only",
         rule="overshoot below 5% on every card, at half the asked gain or more",
-        measured=f"on test cards it overshoots an edge by up to {overshoot['Proposed', 'apart']:.1f}%,"
-        f" or {overshoot['Proposed', 'touching']:.1f}% if texture touches it (unsharp masking: "
-        f"{overshoot['Unsharp masking'].max():.0f}%)",
+        measured=f"on test cards an edge overshoots by up to {apart:.1f}%, or {touching:.1f}% if "
+        f"texture touches it (unsharp masking: {unsharp:.0f}%)",
         holds=verdicts.throughout(ours["overshoot %"] < 5) if amplified else verdicts.INCONCLUSIVE,
     )
     run.claim(
-        "It has no gradient reversals",
+        "Enhancement has no gradient reversals",
         where="Figure 8",
         published="a picture only",
         rule="below 1% on every card",
@@ -83,13 +83,13 @@ def _profile(
     run: Run, card: Mixture, pictures: dict[str, np.ndarray], scores: pd.DataFrame
 ) -> None:
     fig = plt.figure(figsize=(style.WIDTH, 4.8))
-    upper, lower = fig.subfigures(2, 1, height_ratios=[1, 1.7])
-    ax = lower.subplots()
+    grid = fig.add_gridspec(2, len(pictures), height_ratios=[1, 1.7])
+    ax = fig.add_subplot(grid[1, :])
     step = separation.across_edge(card.image, card)
     distance = np.arange(len(step)) - len(step) // 2
     ax.plot(distance, step, color=style.GRAY, linewidth=4, alpha=0.5, label="Original")
-    for above, (method, picture) in zip(upper.subplots(1, 3), pictures.items(), strict=True):
-        style.show(above, picture, method)
+    for column, (method, picture) in enumerate(pictures.items()):
+        style.show(fig.add_subplot(grid[0, column]), picture, method)
         ax.plot(distance, separation.across_edge(picture, card), label=method, **_LOOKS[method])
     ax.set(xlabel="pixels from the edge", ylabel="mean gray level")
     ax.legend(loc="lower right", ncols=2)

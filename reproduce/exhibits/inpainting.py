@@ -45,7 +45,7 @@ def table2(run: Run, scores: pd.DataFrame, copies: pd.DataFrame) -> None:
         printed = pd.concat([_PUBLISHED, _PUBLISHED.mean().to_frame("mean").T])
         for method in printed.columns.intersection(table.columns):
             shown.loc[printed.index, method] += printed[method].map(" ({:.2f})".format)
-        table = table.join(printed, rsuffix="_published")
+        table = table.join(printed.add_suffix("_published"))
         side = 256 if copies.empty else 512
         caption += f" Published values are in brackets. Peppers is the {side}-pixel copy."
     caption += " Biharmonic interpolation learns nothing, and is not in the paper."
@@ -97,7 +97,7 @@ def table2_claims(
             f"training, {verdicts.with_spread(by_seed, '+' + _decimals(run), ' dB')}"
         )
     run.claim(
-        "It inpaints better than Heide et al.",
+        "The method inpaints better than Heide's",
         where="Table 2",
         published=_lead(run, _PUBLISHED["proposed"] - _PUBLISHED["heide"], 0),
         rule="ahead as run, over masks, and with one solver, over seeds",

@@ -52,14 +52,6 @@ def figure7(
         numbers.append({"image": name} | {f"{k}_texture_std": v for k, v in deviations.items()})
     caption = "The paper's method with 100 atoms, and Ono et al.'s at their default weight."
     run.figure(fig, "figure7", caption, numbers, pixels=True, paper="Figure 7")
-    run.claim(
-        "Sakura, Barbara and Cat separate well",
-        where="Figure 7",
-        published="pictures only",
-        rule="needs their true parts",
-        measured="their true parts are unknown",
-        holds=None,
-    )
 
 
 def scores(
@@ -89,6 +81,14 @@ def scores(
         measured=f"against the better rival, as written here, {' and '.join(said)}, "
         f"where its lead over plain TV is {over_tv:+.1f}",
         holds=verdicts.agreed(*by_kind),
+    )
+    run.claim(
+        "Sakura, Barbara and Cat separate well",
+        where="Figure 7",
+        published="pictures only",
+        rule="needs their true parts",
+        measured="their true parts are unknown",
+        holds=None,
     )
 
 

@@ -50,8 +50,8 @@ def claims(run: Run, measures: list[dict[str, float]]) -> None:
         "Slices are contained in their patches",
         where="Figure 1",
         published="shown by example",
-        rule="in every image, 95% lower their patch's energy",
-        measured=f"taking one away lowers the patch's energy in {typical['contained']:.0%} of cases",
+        rule="true of 95% in every image",
+        measured=f"{typical['contained']:.0%} lower their patch's energy when taken from it",
         holds=verdicts.throughout(table["contained"] >= 0.95),
     )
     run.claim(

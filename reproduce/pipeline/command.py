@@ -15,7 +15,7 @@ other commands:
   python -m reproduce fetch                   download the paper's images
   python -m reproduce bench [--help]          run the benchmark
   python -m reproduce refresh [NOTEBOOK ...]  store new outputs in the notebooks themselves
-  python -m reproduce report [--check]        write the results page again, or check that it is current
+  python -m reproduce report [--check]        write the results page again, or check it
 
 examples:
   python -m reproduce dictionary -p seed 1
@@ -138,10 +138,12 @@ def _fetch(argv: list[str]) -> int:
     _parser("fetch", description).parse_args(argv)
     sources, folder = data.paper_sources(), data.paper_folder()
     failures = fetch.fetch(sources, folder)
-    for failure in failures:
-        print(f"error: {failure}", file=sys.stderr)
+    fatal = [line for line in failures if not line.startswith(data.LARGE_PEPPERS)]
+    for line in failures:
+        note = f"warning: {line}. Table 2 will take the smaller Peppers"
+        print(f"error: {line}" if line in fatal else note, file=sys.stderr)
     print(f"{len(sources) - len(failures)} of {len(sources)} images are in {folder}, checked")
-    return 1 if failures else 0
+    return 1 if fatal else 0
 
 
 def _refresh(argv: list[str]) -> int:

@@ -210,14 +210,14 @@ def _section(results: Results, section: str) -> list[str]:
 
 def _claims_table(results: Results) -> str:
     """One row a claim. A measurement that stands under a figure is not repeated."""
-    rows = [["claim", "rule", "verdict", "repeated on open data"]]
+    rows = [["claim", "rule", "verdict", "on open data"]]
     for versions in _claims(results):
         (source, claim), *others = versions.items()
         section, verdict = _section_of(claim), f"**{claim['verdict']}**"
         if not (section and _leading(results, section)):
             verdict += f": {escaped(claim['measured'])}"
         where = re.sub("|".join(SECTIONS), lambda name: _link(name[0]), escaped(claim["where"]))
-        repeated = others[0][1]["verdict"] if others else "only there" * (source == "open")
+        repeated = others[0][1]["verdict"] if others else "tested only there" * (source == "open")
         rows.append([f"{_statement(claim)} ({where})", escaped(claim["rule"]), verdict, repeated])
     files = " and ".join(f"[{_SOURCES[source]}]({source}/claims.csv)" for source in results)
     return f"{markdown_table(rows)}\n\nEvery measurement beside what was published: {files}."

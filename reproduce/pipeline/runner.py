@@ -38,7 +38,9 @@ class _OwnKernel(AsyncKernelManager):
         if os.name == "posix" and len(bytes(sockets)) < 90:
             self.transport, self.ip = "ipc", str(sockets)
 
-    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+    async def shutdown_kernel(  # type: ignore[override]
+        self, now: bool = False, restart: bool = False
+    ) -> None:
         """Stop the kernel without Jupyter's interrupt, which an idle kernel may log as an error."""
         if now:
             await super().shutdown_kernel(now, restart)
@@ -57,10 +59,11 @@ def execute(notebook: Path, values: dict[str, object], out: Path) -> manifest.En
         record = Path(scratch, "record.json")
         with _environment(REPRODUCE_OUT=out.resolve(), REPRODUCE_RECORD=record):
             _papermill(notebook, executed, values)
-        recorded = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}
+        recorded = json.loads(record.read_text(encoding="utf-8") if record.exists() else "{}")
     seconds = round(time.perf_counter() - start, 1)
     entry: manifest.Entry = {"seconds": seconds, "steps": {}, "exhibits": [], "claims": []}
-    return entry | recorded
+    entry.update(recorded)
+    return entry
 
 
 def refresh(notebooks: list[Path]) -> None:

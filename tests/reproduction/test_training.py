@@ -1,12 +1,13 @@
 """The dictionaries that the notebooks share."""
 
-import nbformat
+from itertools import product
+
 import numpy as np
 import pytest
 
 import slicelib as sl
-from reproduce import training
-from reproduce.pipeline import paths
+from reproduce import data, training
+from reproduce.pipeline import parameters, paths
 from reproduce.rivals import fourier
 
 TINY = training.Setting("open", 2, 24, 4, 5, n_iter=8, rival_iter=3, dtype="float64")
@@ -31,7 +32,7 @@ def test_proposed_is_the_default_estimator_and_is_trained_once(tmp_path):
 
 def test_without_sporco_the_rivals_are_left_out_by_name(monkeypatch):
     monkeypatch.setattr(fourier, "available", lambda: False)
-    assert training.methods() == ["proposed", "subsampled", "working_set"]
+    assert training.methods() == ["proposed", "subsampled", "working_set"] and not training.rivals()
     assert "Heide" in training.left_out() and "Wohlberg" in training.left_out()
 
 
@@ -42,15 +43,31 @@ def test_seconds_to_takes_the_first_arrival():
 
 @pytest.mark.parametrize("name", ["02_dictionary", "04_convergence"])
 def test_the_notebooks_profiles_are_the_shared_settings(name):
-    notebook = nbformat.read(paths.NOTEBOOKS / f"{name}.ipynb", as_version=4)
-    (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
-    quick = {}
-    exec(cell.source, {}, quick)
-    for profile, values in {
-        "quick": quick,
-        "full": quick | notebook.metadata.reproduce.full,
-    }.items():
-        assert vars(training.setting("open", profile)).items() <= values.items()
+    path = paths.NOTEBOOKS / f"{name}.ipynb"
+    for source, profile in product(data.SOURCES, parameters.PROFILES):
+        values = parameters.defaults(path) | parameters.plan([path], profile, source, {})[path]
+        assert vars(training.setting(source, profile)).items() <= values.items()
+
+
+def test_figure_4_starts_from_noise_and_makes_the_stated_updates():
+    early, model = training.from_noise(TINY)
+    options = {"init": "noise", "rho": 50, "max_nonzero": 3, "tol": 0, "random_state": 0}
+    again = sl.ConvDictionaryLearning(4, (5, 5), max_iter=4, **options).fit(training.images(TINY))
+    np.testing.assert_allclose(early, again.atoms_)
+    assert model.n_iter_ == TINY.n_iter + 1  # the first iteration makes no update
+    assert np.abs(model.atoms_ - early).max() > 0.01 and model.codes_ == []
+
+
+def test_a_search_goes_on_until_its_best_is_inside():
+    scores = training.search(lambda value: -abs(np.log(value / 16)), [1, 2, 4])
+    assert list(scores) == [1, 2, 4, 8, 16, 32]
+    assert list(training.search(lambda value: -abs(np.log(value)), [1, 2, 4])) == [0.5, 1, 2, 4]
+
+
+def test_the_notebooks_lasso_is_soft_thresholding_for_orthonormal_atoms():
+    targets = np.random.default_rng(0).standard_normal((30, 4))
+    expected = np.sign(targets) * np.maximum(np.abs(targets) - 1.2, 0)
+    np.testing.assert_allclose(training.lasso(targets, np.eye(4), 1.2), expected, atol=1e-6)
 
 
 def test_bad_settings_are_named():

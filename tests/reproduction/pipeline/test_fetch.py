@@ -65,3 +65,11 @@ def test_a_bad_download_is_named_and_not_kept(remote, capsys, contents):
     assert main(["fetch"]) == 1
     assert "error: fruit/1.jpg" in capsys.readouterr().err
     assert local() == {"standard/house.png": b"second image"}
+
+
+def test_the_larger_peppers_may_be_missing(remote, capsys, monkeypatch):
+    monkeypatch.setattr(data, "LARGE_PEPPERS", "standard/house.png")
+    (remote / "1").unlink()
+    assert main(["fetch"]) == 0
+    assert "warning: standard/house.png" in capsys.readouterr().err
+    data.check_paper_images()

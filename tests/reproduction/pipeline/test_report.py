@@ -1,5 +1,6 @@
 """A notebook's record, the manifest, and the pages made from it."""
 
+import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -25,7 +26,7 @@ def entry(source, verdict, picture):
     } | manifest.circumstances(source, {})
 
 
-def test_both_sources_share_a_row_and_private_pictures_are_not_linked(tmp_path):
+def test_the_papers_data_decides_and_private_pictures_are_not_linked(tmp_path):
     manifest.replace(tmp_path / "open", "03_slices.ipynb", entry("open", "holds", "f.png"))
     paper = entry("paper", "does not hold", "private/f.png")
     manifest.replace(tmp_path / "paper", "03_slices.ipynb", paper)
@@ -33,22 +34,37 @@ def test_both_sources_share_a_row_and_private_pictures_are_not_linked(tmp_path):
     readme.write_text(f"above\n{report.START}\nold\n{report.END}\nbelow\n")
     report.write_pages(tmp_path, readme)
 
-    gallery = (tmp_path / "README.md").read_text(encoding="utf-8")
-    assert "| **does not hold**: paper value | **holds**: open value |" in gallery
-    assert r"| A \| \<b\> (§4;" in gallery
-    assert "(open/f.png)" in gallery and "(paper/private" not in gallery
+    page = (tmp_path / "README.md").read_text(encoding="utf-8")
+    assert r"|A \| \<b\> (§4)|x|**does not hold**: paper value|holds|" in page
+    assert "(open/f.png)" in page
+    assert "private" not in page + (tmp_path / "extras.md").read_text(encoding="utf-8")
     summary = readme.read_text(encoding="utf-8")
     assert summary.startswith("above\n") and summary.endswith("\nbelow\n")
     assert "\nold\n" not in summary
-    assert "| the paper's images | 0 | 1 | 0 |" in summary
-    assert "(§4): on the paper's images." in summary
+    assert "|0|1|0|0|0|" in summary and r"**Does not hold:** A \| \<b\> (§4)." in summary
 
 
-def test_an_exhibit_that_is_the_same_on_both_sources_is_shown_once(tmp_path):
+def test_the_page_has_the_papers_order_and_shows_its_data_where_it_may(tmp_path):
     for source in data.SOURCES:
         manifest.replace(tmp_path / source, "01_model.ipynb", entry(source, "holds", "f.png"))
     report.write_pages(tmp_path)
-    assert (tmp_path / "README.md").read_text(encoding="utf-8").count("f.png") == 1
+    page = (tmp_path / "README.md").read_text(encoding="utf-8")
+    assert "(paper/f.png)" in page and page.count("f.png") == 1
+    figures = [f"Figure {number}" for number in range(1, 9)]
+    order = [*figures[:3], "Table 1", *figures[3:5], "Table 2", *figures[5:], "Claims"]
+    assert re.findall("^## (.*)", page, re.MULTILINE)[:-1] == order
+
+
+def test_the_readme_gets_a_few_rows_of_table_2(tmp_path):
+    rows = [["image", "a", "b", "c", "extra"], ["Barbara", *"1234"], ["Hill", *"5678"]]
+    found = entry("paper", "holds", None)
+    found["exhibits"][0] |= {"paper": "Table 2", "rows": rows}
+    manifest.replace(tmp_path / "paper", "06_inpainting.ipynb", found)
+    readme = tmp_path / "project.md"
+    readme.write_text(f"{report.TABLE_START}\n{report.TABLE_END}\n")
+    report.write_pages(tmp_path, readme)
+    assert "|Barbara|1|2|3|\n" in readme.read_text() and "Hill" not in readme.read_text()
+    assert "|Hill|5|6|7|8|" in (tmp_path / "README.md").read_text(encoding="utf-8")
 
 
 def test_a_readme_with_one_marker_is_left_alone(tmp_path):

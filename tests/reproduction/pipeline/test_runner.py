@@ -2,14 +2,17 @@
 
 import csv
 import json
+import os
+import subprocess
 import sys
 
 import nbformat
 import pytest
+from jupyter_client.manager import AsyncKernelManager
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from PIL import Image
 
-from reproduce import data
+from reproduce import cache, data
 from reproduce.pipeline import manifest, parameters, paths, runner
 from reproduce.pipeline.command import main
 
@@ -19,18 +22,18 @@ from reproduce.run import Run
 run = Run(source)
 fig, ax = plt.subplots()
 ax.plot(range(size))
-run.figure(fig, f"line{size}", "A line.", {"y": range(size)}, pixels=True, paper="Figure 9")
+run.figure(fig, f"line{size}", "A line.", {"y": range(size)}, pixels=True, paper=f"Figure {size}")
 run.claim("It is long.", where="§1", published="-", rule="> 5", measured=f"{size}", holds=size > 5)
 """
 DEFAULTS = 'source = "open"\nsize = 3\nseed = 0\nlabel = "a"\nshape = (2, 2)\nflag = False'
 
 
-def write(path, *sources, full=None):
+def write(path, *sources, full=None, **profiles):
     cells = [
         new_markdown_cell("# Title"),
         new_code_cell(DEFAULTS, metadata={"tags": ["parameters"]}),
     ]
-    metadata = {"reproduce": {"full": full or {"size": 8}}}
+    metadata = {"reproduce": {"full": full or {"size": 8}, **profiles}}
     nbformat.write(
         new_notebook(cells=cells + [*map(new_code_cell, sources)], metadata=metadata), path
     )
@@ -71,7 +74,7 @@ def test_separate_runs_merge_into_one_manifest_and_gallery(project):
     gallery = (project / "figures/README.md").read_text(encoding="utf-8")
     assert "python -m reproduce second --profile full --data open -p size 2 -p seed 7" in gallery
     assert "(open/line8.png)" in gallery and "line4" not in gallery
-    assert "| open photographs | 1 | 1 | 0 |" in paths.README.read_text(encoding="utf-8")
+    assert "|1|1|0|0|0|" in paths.README.read_text(encoding="utf-8")
     assert str(project) not in gallery + (out / "manifest.json").read_text()
 
 
@@ -168,3 +171,61 @@ def test_refresh_refuses_an_absolute_path(project, capsys):
 def test_formulas_and_addresses_are_not_absolute_paths():
     text = "https://arxiv.org/abs/1705.03239, $(a+b)/n/m$, ../docs/guide.md, 3 s/it, ~/photos/a.png"
     assert runner.absolute_paths(new_notebook(cells=[new_markdown_cell(text)])) == []
+
+
+def test_what_does_not_depend_on_the_source_is_stored_once(project, monkeypatch, capsys):
+    monkeypatch.setattr(data, "check_paper_images", lambda: None)
+    write(project / "notebooks/01_generated.ipynb", RESULTS, open_only=True)
+    generated = RESULTS.replace("Run(source)", "Run('open')").replace("line{size}", "generated")
+    write(project / "notebooks/02_mixed.ipynb", RESULTS, generated, full_paper={"size": 7})
+    assert main(["--profile", "full", "--data", "paper"]) == 0
+    assert "Left out: generated" in capsys.readouterr().out
+    (entry,) = manifest.read(project / "figures/paper").values()
+    assert manifest.files(entry) == {"line7.csv", "private/line7.png"} and len(entry["claims"]) == 1
+    assert not list(project.glob("figures/paper/generated*"))
+
+
+def test_check_says_whether_the_results_are_of_the_present_code(project, monkeypatch, capsys):
+    def faults():
+        capsys.readouterr()
+        status, printed = main(["report", "--check"]), capsys.readouterr().out
+        return printed if status else None
+
+    notebook = write(project / "notebooks/01_first.ipynb", RESULTS, open_only=True)
+    assert "open/first: has not run" in faults()
+    assert main(["--profile", "full"]) == 0
+    assert faults() is None
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "source_digest", lambda: "another")
+        assert "the code has changed" in faults()
+    write(notebook, RESULTS + "size", full={"size": 9}, open_only=True)
+    assert "the notebook has changed; its parameters are not" in faults()
+    write(notebook, RESULTS, open_only=True)
+    (project / "figures/open/line8.png").unlink()
+    (project / "figures/README.md").write_text("edited")
+    assert "a file is missing" in faults() and "figures/README.md: does not follow" in faults()
+    assert (project / "figures/README.md").read_text() == "edited"
+    entry = manifest.read(project / "figures/open")[notebook.name]
+    entry["claims"][0]["measured"] += " (cached timings)"
+    manifest.replace(project / "figures/open", notebook.name, entry)
+    assert "it shows cached timings" in faults()
+
+
+def test_output_in_cp1252_does_not_stop_a_run(tmp_path):
+    notebook = write(tmp_path / "greek.ipynb", "print('λ = 1, é')")
+    command = [sys.executable, "-m", "reproduce", notebook, "--out", tmp_path / "out"]
+    done = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert done.returncode == 0, done.stderr
+    assert "\\u03bb = 1, é" in done.stdout.decode("cp1252")
+
+
+def test_a_kernel_is_stopped_without_an_interrupt(project, monkeypatch, tmp_path):
+    interrupts, ended = [], tmp_path / "ended"
+    monkeypatch.setattr(AsyncKernelManager, "interrupt_kernel", lambda self: interrupts.append(1))
+    cell = f"import atexit, os; atexit.register(os.mkdir, {str(ended)!r})"
+    write(project / "notebooks/01_first.ipynb", cell)
+    assert main([]) == 0
+    assert not interrupts and ended.exists()  # it ended by itself, and was not killed

@@ -1,0 +1,114 @@
+"""The rules behind the verdicts, and the claims that apply them, on planted measurements."""
+
+import json
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from reproduce import published, verdicts
+from reproduce.exhibits import complexity, convergence, inpainting, model
+from reproduce.run import Run
+from reproduce.verdicts import ERRATUM, FAILS, HOLDS, INCONCLUSIVE, UNTESTABLE
+
+
+@pytest.fixture
+def filed(tmp_path, monkeypatch):
+    """Call an exhibit with a run, and return the verdicts that it files."""
+    record = tmp_path / "record.json"
+    monkeypatch.setenv("REPRODUCE_OUT", str(tmp_path))
+    monkeypatch.setenv("REPRODUCE_RECORD", str(record))
+
+    def call(exhibit, *measurements, source="open", small=False):
+        record.unlink(missing_ok=True)
+        with mpl.rc_context():
+            exhibit(Run(source, small=small), *measurements)
+        return [claim["verdict"] for claim in json.loads(record.read_text())["claims"]]
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("leads", "verdict"),
+    [
+        ([1.0, 1.2, 1.4], HOLDS),
+        ([-1.0, -1.2, -1.4], FAILS),
+        ([0.1, 0.2, 0.9], INCONCLUSIVE),
+        ([0, 0, 0], INCONCLUSIVE),
+        ([100], INCONCLUSIVE),
+    ],
+)
+def test_a_lead_must_exceed_its_spread(leads, verdict):
+    assert verdicts.over_repeats(leads) == verdict
+
+
+def test_the_interval_is_students():
+    leads = [0.3, -0.1, 0.8, 0.4, 0.2]
+    low, high = stats.ttest_1samp(leads, 0).confidence_interval()
+    assert verdicts.interval(leads) == pytest.approx((high - low) / 2)
+
+
+def test_one_large_win_does_not_carry_a_table():
+    assert verdicts.over_images([4, 0.3, 0.01, -0.3], 0.05) == HOLDS
+    assert verdicts.over_images([4, 0.01, -0.2, -0.3], 0.05) == INCONCLUSIVE
+    assert verdicts.over_images([-0.1, -0.2], 0.05) == FAILS
+
+
+def test_verdicts_combine():
+    cases = [1, 1, 1], [1, 1, 0], [1, 0, 0]
+    assert list(map(verdicts.throughout, cases)) == [HOLDS, INCONCLUSIVE, FAILS]
+    assert (verdicts.agreed(HOLDS, FAILS), verdicts.of_all(HOLDS, FAILS)) == (INCONCLUSIVE, FAILS)
+
+
+def test_a_small_run_gives_no_verdict(filed, capsys):
+    assert filed(convergence.faster_claim, [1, 1.1], [9, 12]) == [HOLDS]
+    assert filed(convergence.faster_claim, [9, 9.1], [12, 1]) == [FAILS]
+    capsys.readouterr()
+    assert filed(convergence.faster_claim, [1, 1.1], [9, 12], small=True) == [UNTESTABLE]
+    printed = capsys.readouterr().out
+    assert "8.6 times" in printed and "no verdict" in printed and HOLDS not in printed
+
+
+def test_a_tie_in_stability_is_inconclusive(filed):
+    assert filed(convergence.stable_claim, [0, 0], [0, 0]) == [INCONCLUSIVE]
+    assert filed(convergence.stable_claim, [0, 0], [2, 3]) == [HOLDS]
+    assert filed(convergence.stable_claim, [1, 1.1], [0, 3]) == [FAILS]
+    assert filed(convergence.stable_claim, [0, 0], []) == [UNTESTABLE]
+
+
+def test_a_better_model_must_not_come_from_longer_training_alone(filed):
+    better, worse, rivals = [[90, 91], [90.5, 91]], [[105, 106], [105, 106.5]], [[100, 100]]
+    assert filed(convergence.model_claim, better, better, rivals) == [HOLDS]
+    assert filed(convergence.model_claim, better, worse, rivals) == [INCONCLUSIVE]
+    assert filed(convergence.model_claim, worse, worse, rivals) == [FAILS]
+
+
+def test_a_misprint_is_an_erratum_only_if_the_correction_works(filed):
+    errors = (0.9, 0), (0.9, 0.5), (0, 0.5)
+    assert [filed(model.erratum_claim, *pair)[0] for pair in errors] == [ERRATUM, FAILS, HOLDS]
+
+
+@pytest.mark.parametrize(("slope", "verdict"), [(1, HOLDS), (0.5, INCONCLUSIVE), (1.6, FAILS)])
+def test_overhead_does_not_pass_for_linear_growth(filed, slope, verdict):
+    times = pd.DataFrame([("proposed", "N", 1, 1.0, False)])
+    times.columns = ["method", "variable", "value", "seconds", "cached"]
+    slopes = pd.Series(
+        {(name, repeat): slope + repeat / 50 for name in "NImn" for repeat in (0, 1)}
+    )
+    assert filed(complexity.growth_claims, times, slopes) == [verdict, UNTESTABLE]
+
+
+def test_table_2s_claims_on_the_published_table(filed):
+    table = pd.DataFrame(published.TABLE2)
+    draws = table.loc[["House"] * 2] + np.array([[0, 0, 0], [0, 0.02, 0.05]])
+    ahead = [table["proposed"], table["proposed"] + 0.01, table["heide"]]
+    level = [table["heide"] - 0.01, table["heide"] + 0.02, table["heide"]]
+
+    def verdicts_on(*measurements):
+        return filed(inpainting.table2_claims, *measurements, source="paper")[:3]
+
+    assert verdicts_on(table, draws, ahead) == [HOLDS, HOLDS, HOLDS]
+    assert verdicts_on(table, draws, level)[0] == INCONCLUSIVE  # the solver's lead, not the atoms'
+    assert verdicts_on(table - 0.2, draws, ahead)[2] == FAILS
