@@ -5,7 +5,7 @@ PYTHON ?= python3
 PY := .venv/bin/python
 READY := .venv/.ready
 
-.PHONY: reproduce test lab lint refresh bench alphacsc install
+.PHONY: reproduce test lowest lab lint refresh bench alphacsc install
 
 reproduce: $(READY)
 	$(PY) -m reproduce $(ARGS)
@@ -13,6 +13,13 @@ reproduce: $(READY)
 # Two files at a time, each in one process, since a notebook's cells share a kernel.
 test: $(READY)
 	OMP_NUM_THREADS=1 $(PY) -m pytest -n 2 --dist loadscope --no-loadscope-reorder $(ARGS)
+
+# The tests, without the notebooks, on the oldest versions that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --upgrade --resolution lowest-direct -r pyproject.toml --all-extras -e .
+	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest $(or $(ARGS),tests)
 
 lab: $(READY)
 	$(PY) -m jupyterlab notebooks $(ARGS)

@@ -9,24 +9,24 @@ dependencies:
   - scipy>=1.15
   - scikit-learn>=1.6
   - scikit-image>=0.25
-  - pillow>=11.0
+  - pillow>=11.3
   - tifffile>=2025.1.10
   - imagecodecs>=2024.12.30
   - pywavelets>=1.8
   - matplotlib>=3.9
+  - joblib>=1.4
   - threadpoolctl>=3.5
   - tqdm>=4.66
   # notebooks
   - filelock>=3.13
   - ipykernel>=6.29
   - ipywidgets>=8.1
-  - joblib>=1.4
   - jupyterlab>=4.2
   - nbformat>=5.10
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - pooch>=1.8
-  - psutil>=6.0
+  - psutil>=7.0
   # dask
   - dask>=2025.1
   - distributed>=2025.1
