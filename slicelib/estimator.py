@@ -195,7 +195,7 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
                 self._adopt(start, end, rows[: end.iteration - 1], warm)
         assert end is not None
         warn_if_empty(end)
-        gain = self.history_["objective"][-_WINDOW - 1 :][0] - end.objective
+        gain = rows[-_WINDOW - 1 :][0][0] - end.objective
         if self.tol > 0 and not watch.stopped and not converged(end) and gain > end.objective / 100:
             finding = f"the last iterations still gained {gain / (gain + end.objective):.1%}"
             warn_unconverged(f"fit stopped at max_iter={self.max_iter}, and {finding}", self.solver)
@@ -281,10 +281,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         return choose_solver(self.solver, self.max_nonzero, **options)
 
     def _coder(self) -> Coder:
-        lam, options = (
-            self.lam_,
-            SimpleNamespace(**self.get_params(deep=False) | {"callback": None}),
-        )
+        lam = self.lam_  # first, since it tells if the model is not fitted
+        options = SimpleNamespace(**self.get_params(deep=False) | {"callback": None})
         return Coder(self.atoms_, lam, self._method(), options)
 
     def _start(
@@ -313,9 +311,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
             end.atoms.copy(), history, seen + start.n_signals, past + end.energies, start.lam_max
         )
         self.codes_: list[Code] = []
-        with (
-            suppress(Exception) if sys.exception() else nullcontext()
-        ):  # the first error tells most
+        # If an error is on its way out already, it tells more than a second one would.
+        with suppress(Exception) if sys.exception() else nullcontext():
             self.codes_ = end.codes()
 
     def _set(

@@ -23,7 +23,7 @@ def split(
         signals = signals if is_dask_array(signals) else checks.real_array(signals, "signals")
         if signals.ndim != axes + 1:
             one = isinstance(mask, list | tuple) and len(mask) == 1 and hasattr(mask[0], "shape")
-            _refuse_mask_as_labels(y, 1, signals.shape, ndim)
+            _refuse_mask_as_labels(y, 1, signals.shape, channel_axis)
             return [signals], [mask[0] if one else mask]
         few = max(atom_shape[0] - 1, 4) if ndim == 1 else 4  # so short an axis may hold channels
         if channel_axis is None and signals.shape[-1] <= few < len(signals):
@@ -33,7 +33,7 @@ def split(
             )
 
     shape = (-1,) if is_lazy(signals[0]) else np.shape(signals[0])
-    _refuse_mask_as_labels(y, len(signals), shape, ndim)
+    _refuse_mask_as_labels(y, len(signals), shape, channel_axis)
     if hasattr(mask, "ndim") and not is_lazy(mask) and (mask.ndim == ndim or mask.shape == shape):
         return list(signals), [mask] * len(signals)
     masks = [None] * len(signals) if mask is None else mask
@@ -70,11 +70,11 @@ def warn_if_misread(
     warnings.warn(f"signals was read as {reading}. {advice}", UserWarning, stacklevel=5)
 
 
-def _refuse_mask_as_labels(y: object, n_signals: int, shape: Shape, ndim: int) -> None:
-    """A pipeline may pass labels, even one-hot ones. A mask has the shape of the signals."""
+def _refuse_mask_as_labels(y: object, n_signals: int, shape: Shape, axis: int | None) -> None:
+    """A pipeline may pass labels, even one-hot ones. A mask has a signal's shape, channels aside."""
     first = y[0] if isinstance(y, list | tuple) and len(y) else y
     if isinstance(first, np.ndarray) and first.shape != (n_signals,):
-        shapes = {shape, shape[:ndim], shape[-ndim:]}  # with its channels and without
+        shapes = {shape, tuple(n for i, n in enumerate(shape) if axis not in (i, i - len(shape)))}
         if {first.shape, first.shape[1:]} & shapes and np.isin(first, (0, 1)).all():
             raise TypeError("y is ignored, but it looks like a mask; pass that as mask=...")
 

@@ -40,7 +40,7 @@ class Cluster(Shards[Held]):
     client: Client
     workers: list[str]
     numbers: list[list[int]]
-    problems: list[Future]  # where every chain begins
+    problems: Sequence[Future] = ()  # where every chain begins
 
     def then(
         self, step: Callable[Concatenate[Held, P], Result], *args: P.args, **named: P.kwargs
@@ -58,7 +58,8 @@ class Cluster(Shards[Held]):
     ) -> Cluster[Result]:
         fitting = len(codes) == sum(map(len, self.numbers))
         own = [[codes[number] for number in numbers if fitting] for numbers in self.numbers]
-        return self._run([(begin, held, atoms, c) for held, c in zip(self.held, own, strict=True)])
+        calls = [(begin, held, atoms, c) for held, c in zip(self.held, own, strict=True)]
+        return replace(self._run(calls), problems=self.held)
 
     def _run(self, calls: list[tuple[Any, ...]]) -> Cluster[Any]:
         pairs = zip(self.workers, calls, strict=True)
@@ -98,7 +99,7 @@ def distribute(
 
     # The largest signal goes to the idlest worker. A loader's size is unknown, so all count alike.
     lazy = any(map(is_lazy, signals))
-    sizes = np.array([1 if lazy else np.size(signal) for signal in signals])
+    sizes = np.array([1 if lazy else np.prod(np.shape(signal)) for signal in signals])
     numbers: list[list[int]] = [[] for _ in workers]
     loads = np.zeros(len(workers))
     for number in np.argsort(-sizes, kind="stable").tolist():
@@ -115,7 +116,7 @@ def distribute(
         setting = atom_shape, channel_axis, *maps, positive, own
         held.append(_submit(client, worker, Problem.of, *data, *setting))
 
-    cluster: Cluster[Problem] = Cluster(held, client, workers, numbers, held)
+    cluster: Cluster[Problem] = Cluster(held, client, workers, numbers)
     found = cluster.ask(lambda problem: (problem.canvas.channels, problem.x.dtype.name))
     if len(set(found)) > 1:
         raise ValueError(f"signals on a cluster must agree in channels and dtype; got {set(found)}")
@@ -124,9 +125,8 @@ def distribute(
 
 def run_all(client: Client, function: Callable[..., Result], jobs: Iterable[Any]) -> list[Result]:
     """``function(*job)`` for each job, whose lazy arguments are loaded on the workers."""
-    return client.gather(
-        [_submit(client, None, function, *client.compute(list(job))) for job in jobs]
-    )
+    futures = [_submit(client, None, function, *client.compute(list(job))) for job in jobs]
+    return client.gather(futures)
 
 
 def _submit(client: Client, worker: str | None, *call: object) -> Any:
