@@ -21,7 +21,7 @@ SCENES = {
     "scoring": ("Photographer", "Chelsea", "Dahlia"),
     "tuning": ("Astronaut", "Coffee", "Rocket", "Pagoda", "Coins"),
 }
-TEXTURES = {  # photograph: the part of it that is all texture
+TEXTURES: dict[str, dict[str, tuple[slice, slice]]] = {  # the part of each that is all texture
     "scoring": {
         "Brick": np.s_[:, :],
         "Photographer": np.s_[330:, 350:],  # the lawn

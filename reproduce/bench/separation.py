@@ -29,7 +29,7 @@ from reproduce import data, mixtures
 from reproduce.bench.harness import Bench
 from slicelib import cli
 
-METHODS = {
+METHODS: dict[str, Callable[..., sl.Separation]] = {
     "paper's model": partial(sl.separate, reweight=False),
     "slice": sl.separate,
     "pooled": partial(sl.separate, method="pooled"),
@@ -80,7 +80,7 @@ def _edges(bench: Bench) -> None:
 
 def _speed(bench: Bench) -> None:
     small, medium, large = (32, 48, 64) if bench.smoke else (500, 1000, 3000)
-    calls = {
+    calls: dict[str, Callable[..., object]] = {
         "`separate`, constant prices": partial(sl.separate, lam=0.045, xi=0.015),
         "`separate`, slice": sl.separate,
         "`enhance`, slice": sl.enhance,

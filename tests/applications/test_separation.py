@@ -170,12 +170,13 @@ def test_gain_one_changes_nothing_and_zero_removes_the_texture(method):
 
 @pytest.mark.parametrize("colour", [(0.9, 0.7, 0.5), (1.2, 0.4, 0.0)], ids=["pale", "saturated"])
 def test_enhance_keeps_hue_and_alpha(colour):
-    textured = mixtures.mixture(21, 32).image
-    image = np.dstack([coloured(textured, colour).clip(0, 1), textured.T])
+    image = np.dstack([coloured(SMALL, colour).clip(0, 1), SMALL.T])
     result = sl.enhance(image, gain=2.5, channel_axis=-1)
     assert_array_equal(result[..., 3], image[..., 3])
     before, after = rgb2lab(image[..., :3]), rgb2lab(result[..., :3])
-    assert np.diff(after[..., 0]).std() > 1.5 * np.diff(before[..., 0]).std()
+    texture = np.diff(mixtures.mixture(20, 24).texture)  # edges do not count: they must not grow
+    now, then = (np.vdot(np.diff(lab[..., 0]), texture) for lab in (after, before))
+    assert now > 1.5 * then
     before, after = (lab[..., 1] + 1j * lab[..., 2] for lab in (before, after))
     assert np.abs(np.angle(after / before, deg=True)[np.abs(after) > 1]).max() < 0.1
 
