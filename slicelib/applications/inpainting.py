@@ -19,12 +19,11 @@ from slicelib.applications.iteration import learn
 
 SHIPPED = Path(__file__).parents[1] / "data" / "inpainting.npz"
 
-_SIGMA = 2.0  # of the blur that splits off the detail
 # Runs of the slice solver: λ for detail of unit deviation, ρ, iterations, and the atoms' update.
 _FIXED, _BRIEF, _ADAPTED = (0.3, 5.0, 12, None), (0.3, 2.5, 6, None), (0.4, 12.0, 30, "ksvd")
 _HIDDEN_SHARE, _PROMISING = 0.04, 1.4  # adapt where the code has 1.4 times less squared error
 _KRIGING_STEPS = {9: 1.0, 5: 1.0, 7: 0.2}  # each size of patch in turn, and how far to follow it
-_TILE, _PIECE, _CONTEXT = 320, 32, 4
+_SURROUNDINGS, _TILE, _PIECE, _CONTEXT = 56, 320, 32, 4
 _CODING_TICKS, _BAR = 3, "{l_bar}{bar}| {elapsed}<{remaining}"  # any other step is one tick a pixel
 
 Adapt = bool | Literal["auto"]
@@ -91,8 +90,9 @@ def inpaint(
     with tqdm(desc="inpaint", total=total, disable=not verbose, bar_format=_BAR, miniters=1) as bar:
         for group in groups:
             if (gaps := missing[..., group][..., 0]).any():
+                area = around(tiles(gaps, max(gaps.shape))[0], _SURROUNDINGS)
                 own = dictionary[..., group] if dictionary.shape[-1] > 1 else dictionary
-                filled = _fill(x[..., group], gaps, own, adapt, bar.update)
+                filled = _fill(x[area][..., group], gaps[area], own, adapt, bar.update)
                 output[..., group][gaps] = _as_dtype(filled, result.dtype)
         bar.update(total - bar.n)
     return result
@@ -100,7 +100,7 @@ def inpaint(
 
 def low_pass(image: np.ndarray) -> np.ndarray:
     """The part of an (H, W, channels) image that is left to the smooth fill."""
-    return ndimage.gaussian_filter(image, _SIGMA, axes=(0, 1))
+    return ndimage.gaussian_filter(image, sigma=2, axes=(0, 1))
 
 
 def _fill(
