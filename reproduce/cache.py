@@ -15,6 +15,7 @@ import os
 import platform
 import re
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -115,7 +116,10 @@ def each(step: Callable[..., T], calls: Iterable[tuple[object, ...]], n_jobs: in
     With several processes, the step must be a function of a module, not of a notebook.
     """
     parallel = joblib.Parallel(n_jobs, batch_size=1, max_nbytes=None)
-    return parallel(joblib.delayed(step)(*call) for call in calls)
+    with warnings.catch_warnings():
+        # joblib replaces a process that has grown, and says so, though no work is lost.
+        warnings.filterwarnings("ignore", "A worker stopped")
+        return parallel(joblib.delayed(step)(*call) for call in calls)
 
 
 def source_digest() -> str:

@@ -1,5 +1,6 @@
 """Table 2's protocol and methods. Each method maps a damaged image and its mask to an estimate."""
 
+import gc
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,10 @@ def _heide(
     solver = fourier.Solver("heide", damaged[np.newaxis], atoms, lam, mask, rho, None)
     for _ in range(n_iter):
         solver.step()
-    return synthesize(atoms, next(solver.maps()))
+    estimate = synthesize(atoms, next(solver.maps()))
+    del solver
+    gc.collect()  # SPORCO's objects hold cycles, and gigabytes
+    return estimate
 
 
 @dataclass(frozen=True)

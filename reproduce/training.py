@@ -182,14 +182,13 @@ def no_update(atoms: np.ndarray, needles: object, targets: object) -> np.ndarray
 @cached
 def variant(
     problem: Setting, signals: list[np.ndarray], options: dict[str, object]
-) -> tuple[np.ndarray, float]:
-    """The atoms that Algorithm 1 learns from these signals with other options, and `minimum`."""
+) -> sl.ConvDictionaryLearning:
+    """Algorithm 1 on these signals, with other options of the estimator."""
     shape = (problem.atom_size,) * 2
     model = sl.ConvDictionaryLearning(
         problem.n_atoms, shape, problem.lam, max_iter=problem.n_iter, tol=0
     )
-    atoms = model.set_params(random_state=problem.seed, **options).fit(signals).atoms_
-    return atoms, minimum(atoms, signals, problem.lam)
+    return model.set_params(random_state=problem.seed, **options).fit(signals)
 
 
 def held_out(problem: Setting) -> list[np.ndarray]:

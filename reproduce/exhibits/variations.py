@@ -11,36 +11,51 @@ from reproduce import style, verdicts
 from reproduce.run import Run
 
 Pair = tuple[str, str]  # a pursuit and an update
+Gains = dict[Pair, list[float]]  # percent below a run without updates, for each seed
 
 
 def tools(
-    run: Run, baseline: np.ndarray, atoms: dict[Pair, np.ndarray], gains: dict[Pair, list[float]]
+    run: Run,
+    idle: sl.ConvDictionaryLearning,
+    learned: dict[Pair, list[sl.ConvDictionaryLearning]],
+    by_l1: Gains,
+    by_l0: Gains,
 ) -> None:
-    """The first seed's atoms, and each seed's gain over no update, in percent."""
-    fig, axes = plt.subplots(2, 1 + len(atoms) // 2, figsize=(style.WIDTH, 4.4), dpi=150)
-    for ax, (pair, learned) in zip(axes[:, 1:].flat, atoms.items(), strict=True):
-        sl.plot.atoms(learned, ax).set_title("{} + {}\n{:.1f}%".format(*pair, np.mean(gains[pair])))
-    sl.plot.atoms(baseline, axes[0, 0]).set_title("no update")
+    """The first seed's atoms, and the verdicts. Each pursuit is judged by its own objective."""
+    fig, axes = plt.subplots(2, 1 + len(learned) // 2, figsize=(style.WIDTH, 4.4), dpi=150)
+    for ax, (pair, models) in zip(axes[:, 1:].flat, learned.items(), strict=True):
+        title = "{} + {}\nℓ₁ {:.0f}%".format(*pair, np.mean(by_l1[pair]))
+        title += f", ℓ₀ {np.mean(by_l0[pair]):.0f}%" if pair in by_l0 else ""
+        sl.plot.atoms(models[0].atoms_, ax).set_title(title)
+    sl.plot.atoms(idle.atoms_, axes[0, 0]).set_title("no update")
     axes[1, 0].axis("off")
-    table = pd.DataFrame(gains).T.rename_axis(["pursuit", "update"])
-    caption = "The atoms of each pursuit and update, and how far they lower the objective."
-    run.figure(fig, "pursuits_and_updates", caption, table.add_prefix("seed_"), pixels=True)
+    table = pd.concat({"l1": pd.DataFrame(by_l1).T, "l0": pd.DataFrame(by_l0).T})
+    table = table.rename_axis(["judge", "pursuit", "update"]).add_prefix("seed_").sort_index()
+    caption = "The atoms of each pursuit and update, and how far they lower each objective."
+    run.figure(fig, "pursuits_and_updates", caption, table, pixels=True)
 
-    for pursuit, claim, where in [
-        ("lars", "K-SVD, MOD, online learning or trainlets can update the atoms", "Section 3.1"),
-        ("omp", "OMP can be the pursuit", "Section 6"),
-    ]:
-        rows = table.loc[pursuit]
-        widest = rows.apply(verdicts.spread, axis=1).max()
-        run.claim(
-            claim,
-            where=where,
-            published="stated",
-            rule="each update beats none, over seeds",
-            measured=f"gains of {rows.mean(axis=1).min():.0f} to {rows.mean(axis=1).max():.0f}%"
-            + f" (spread up to {widest:.1f})" * bool(np.isfinite(widest)),
-            holds=verdicts.of_all(*rows.apply(verdicts.over_repeats, axis=1)),
-        )
+    lars, omp = table.loc["l1", "lars"], table.loc["l0", "omp"]
+    run.claim(
+        "K-SVD, MOD, online learning or trainlets can update the atoms",
+        where="Section 3.1",
+        published="stated",
+        rule="each beats no update, over seeds",
+        measured=f"gains of {_range(lars)}",
+        holds=verdicts.of_all(*lars.apply(verdicts.over_repeats, axis=1)),
+    )
+    run.claim(
+        "OMP can be the pursuit",
+        where="Section 6",
+        published="stated",
+        rule="each update lowers OMP's own objective, over seeds",
+        measured=f"gains of {_range(omp)}; by the ℓ₁ objective, {_range(table.loc['l1', 'omp'])}",
+        holds=verdicts.of_all(*omp.apply(verdicts.over_repeats, axis=1)),
+    )
+
+
+def _range(gains: pd.DataFrame) -> str:
+    """Over all updates and seeds."""
+    return f"{round(gains.min(axis=None))} to {round(gains.max(axis=None))}%"
 
 
 def _counts(ax: Axes, counts: np.ndarray, title: str, most: int) -> AxesImage:

@@ -83,7 +83,7 @@ def walk(run: Run, table: pd.DataFrame, chosen: float) -> None:
         ax.minorticks_off()
         ax.set_xticks(table["share"], [f"{share:g}" for share in table["share"]])
         ax.set(xlabel=r"$\lambda\,/\,\lambda_{\max}$")
-    fit.legend(loc="lower left")
+    fit.legend(loc="lower center")
     caption = "Coding the right half with the left half's atoms."
     run.figure(fig, "your_data_lambda", caption, table, pixels=False)
 
