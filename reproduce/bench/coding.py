@@ -2,6 +2,7 @@
 
 One 256×256 image (House, with `--data paper`), atoms learned on the ten above, λ = 0.1. Each method
 stops within 0.1% of the optimum, for which a long run of the working set in float64 stands in.
+Wohlberg's coder is ahead of Heide et al.'s on the tuning image, so it is the one that races.
 """
 
 import time
@@ -13,7 +14,6 @@ import slicelib as sl
 from reproduce import data
 from reproduce.bench import inputs, race
 from reproduce.bench.harness import Bench
-from reproduce.bench.learning import RIVALS
 from reproduce.bench.process import Figures
 from reproduce.rivals import fourier
 from reproduce.rivals.objective import cropped_objective
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from slicelib.solvers.progress import Progress
 
 LAM, EXCESS = 0.1, 1e-3
+LIMIT = 90.0  # seconds
 Problem = tuple[np.ndarray, np.ndarray, np.ndarray]  # image, atoms, mask
 
 
@@ -37,12 +38,10 @@ def run(bench: Bench) -> None:
     bench.record("relative duality gap of the long run", best["gap"])
     target = (1 + EXCESS) * best["objective"]
 
-    rivals, limit = {}, 90.0
-    for method in ("wohlberg", "heide") if fourier.available() else ():
-        out = bench.measure(encode_rival, problem, method, target, limit)
-        rivals[f"SPORCO: {RIVALS[method]}"] = out
-        limit = float(np.fmin(limit, out["seconds"]))  # whoever takes longer has lost
-    limit = max(limit, 5)
+    rivals, limit = {}, LIMIT
+    if fourier.available():
+        out = rivals["SPORCO: Wohlberg"] = bench.measure(encode_rival, problem, target)
+        limit = float(np.fmin(limit, max(out["seconds"], 5)))  # whoever takes longer has lost
     ours = {
         label: bench.measure(race.median, encode, problem, solver, target, limit)
         for solver, label in inputs.SOLVERS.items()
@@ -68,10 +67,12 @@ def encode(problem: Problem, solver: str, target: float, limit: float) -> Figure
     return {"seconds": seconds, "objective": objective, "gap": code.gap}
 
 
-def encode_rival(problem: Problem, method: str, target: float, limit: float) -> Figures:
+def encode_rival(problem: Problem, target: float) -> Figures:
     """The same with SPORCO."""
     image, atoms, mask = problem
-    result = fourier.encode(
-        method, image, atoms, LAM, mask, max_iter=10**6, stop=lambda f, t: f <= target or t > limit
-    )
+
+    def done(objective: float, seconds: float) -> bool:
+        return objective <= target or seconds > LIMIT
+
+    result = fourier.encode("wohlberg", image, atoms, LAM, mask, max_iter=10**6, stop=done)
     return race.end_of(result.history)

@@ -4,12 +4,15 @@ import ast
 import csv
 import math
 import platform
+import statistics
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from importlib import metadata
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from reproduce import data
 from reproduce.bench import SUITES
 
 Row = dict[str, str]
@@ -175,7 +178,7 @@ def page(rows: list[Row]) -> str:
         elif not one_run:
             lines += [runs[name], ""]
         own = [row for row in rows if row["suite"] == name and row["table"] not in LEADS]
-        lines += _figures(own)
+        lines += _figures(_averaged(own))
     return "\n".join(lines)
 
 
@@ -192,6 +195,21 @@ def _current(row: Row) -> Row:
         return row
     row["status"] = row["verdict"] if row["verdict"] in (FAILED, LEFT_OUT) else ""
     return {column: row[column] for column in COLUMNS if column in row}
+
+
+def _averaged(rows: list[Row]) -> list[Row]:
+    """Turn each table that has a row for every test photograph into one row of means."""
+    kept, means = [], defaultdict(list)
+    for row in rows:
+        if row["measure"] in data.TEST:
+            means[row["table"], row["column"]].append(row)
+        else:
+            kept.append(row)
+    for (title, _), cells in reversed(means.items()):
+        mean = statistics.fmean(float(cell["value"]) for cell in cells)
+        table = f"mean of {len(cells)} photographs (each is in the CSV)"
+        kept.insert(0, cells[0] | {"table": table, "measure": title, "value": str(mean)})
+    return kept
 
 
 def _figures(rows: list[Row]) -> list[str]:

@@ -34,16 +34,17 @@ def run(bench: Bench) -> None:
         bench.record("gap at which coding a megapixel stopped", out["gap"])
 
     tile, photograph = ((30, 30), (90, 120)) if smoke else ((450, 450), (3000, 4000))
+    out = bench.measure(encode, atoms, "working_set", photograph)
+    bench.job(f"`encode` 12 megapixels, {N_ITER} iterations, working set", out)
     cells = {}
     for solver, name in inputs.SOLVERS.items():
-        large = bench.measure(encode, atoms, solver, photograph)
-        bench.job(f"`encode` 12 megapixels, {N_ITER} iterations, {name}", large)
         small = bench.measure(race.median, encode, atoms, solver, tile)
         medium = bench.measure(encode, atoms, solver, tile, copies=(2, 5))
         long = bench.measure(encode, atoms, solver, tile, LONG_RUN)
         cells[name] = {
             "seconds, 0.2 megapixels": small["seconds"],
             "seconds, ten copies": medium["seconds"],
+            "their peak MB": medium["peak_mb"],
             "peak reached, %": 100 * small["nonzeros"] / long["nonzeros"],
         }
     bench.table(f"{N_ITER} iterations", cells, digits=None)

@@ -49,12 +49,12 @@ def _race(bench: Bench, label: str, task: Task, penalties: tuple[float, ...]) ->
         times = [max(out["seconds"], SHORTEST_LIMIT) for out in rivals.values()]
         return float(np.nanmin([longest, *times]))
 
-    if series.has_alphacsc() and not task.learn:  # the likely winner goes first
-        rivals["alphacsc"] = bench.measure(alphacsc, task, limit())
-    if fourier.available():
-        rivals["SPORCO"] = bench.measure(sporco, task, penalties, limit())
-    if series.has_alphacsc() and task.learn:
-        rivals["alphacsc"] = bench.measure(alphacsc, task, limit())
+    alphacsc_first = not task.learn or task.signal.shape[1] > 1  # where it is the likely winner
+    for rival in ("alphacsc", "SPORCO") if alphacsc_first else ("SPORCO", "alphacsc"):
+        if rival == "alphacsc" and series.has_alphacsc():
+            rivals[rival] = bench.measure(alphacsc, task, limit())
+        if rival == "SPORCO" and fourier.available():
+            rivals[rival] = bench.measure(sporco, task, penalties, limit())
     limits = {"slice": limit(), "working_set": longest}
     ours = {
         name: bench.measure(race.median, solve, task, solver, limits[solver])

@@ -139,6 +139,15 @@ def test_suites_merge_and_the_page_is_rebuilt_from_the_csv(table):
     assert f"numpy {np.__version__}" in page
 
 
+def test_the_page_averages_the_photographs_and_the_csv_keeps_them(table):
+    run = Bench("inpainting", "open", False, table)
+    run.table("holes", {"Brick": {"a": 30, "b": 1}, "Chelsea": {"a": 33, "b": 2}})
+    run.table("text", {"Brick": {"a": 40}, "Chelsea": {"a": 42}})
+    rows = results.read(table)
+    assert len(rows) == 6
+    assert "| holes | 31.50 | 1.50 |\n| text | 41.00 |  |" in results.page(rows)
+
+
 def test_the_committed_page_is_the_committed_csvs():
     page = results.page(results.read(ROOT / "figures/benchmark.csv"))
     committed = (ROOT / "docs/performance.md").read_text(encoding="utf-8")
