@@ -1,4 +1,7 @@
-"""Measure speed, memory and quality: ``python -m reproduce bench``."""
+"""Measure speed, memory and quality: ``python -m reproduce bench``.
+
+The exit status is 1 if a measurement failed; the others still run.
+"""
 
 import argparse
 import importlib

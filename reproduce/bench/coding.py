@@ -2,7 +2,7 @@
 
 One 256×256 image (House, with `--data paper`), atoms learned on the ten above, λ = 0.1. Each method
 stops within 0.1% of the optimum, for which a long run of the working set in float64 stands in.
-Wohlberg's coder is ahead of Heide et al.'s on the tuning image, so it is the one that races.
+Wohlberg's coder races, having beaten Heide et al.'s in tuning.
 """
 
 import time

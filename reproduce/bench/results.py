@@ -2,6 +2,7 @@
 
 import ast
 import csv
+import functools
 import math
 import platform
 import statistics
@@ -58,8 +59,7 @@ LEADS = {
 ## Against the fastest rivals
 
 The last two columns are the rival's seconds divided by slicelib's: below 1, slicelib loses. A bound
-means that one side was stopped before it arrived. The methods do different arithmetic, so
-**ratios depend on the processor**.""",
+means that one side was stopped short. **Ratios depend on the processor.**""",
 }
 METHOD = """\
 ## Method and hardware
@@ -69,9 +69,8 @@ python -m reproduce bench                 # every suite; leave the machine idle
 python -m reproduce bench learning scale  # these suites; the others keep their figures
 ```
 
-This writes [`figures/benchmark.csv`](../figures/benchmark.csv), and this page from it and the
-docstrings in `reproduce/bench/`. `--help` lists the options. If a measurement fails, the others
-still run, and the exit status is 1.
+This writes [`figures/benchmark.csv`](../figures/benchmark.csv), then this page from that and the
+docstrings in `reproduce/bench/`. A failed measurement stops no other. `--help` has the options.
 
 - Each measurement has a fresh process. Seconds are wall time; slicelib's in a race are the median
   of up to three whole calls.
@@ -85,6 +84,7 @@ still run, and the exit status is 1.
 """
 
 
+@functools.cache
 def machine() -> Row:
     """Today's date, the hardware, the thread count and the library versions."""
     import psutil
@@ -102,7 +102,8 @@ def machine() -> Row:
         for found in metadata.distributions(name=name):
             versions[name] = found.version
     blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    versions |= {pool["internal_api"]: pool["version"] for pool in blas[:1]}
+    # NumPy and SciPy may each bring a BLAS, and they are listed in no fixed order.
+    versions |= dict(sorted((pool["internal_api"], str(pool["version"])) for pool in blas))
     return {
         "date": date.today().isoformat(),
         "hardware": f"{cpu}, {psutil.cpu_count()} CPUs, {memory:.0f} GiB, {platform.system()}",
@@ -246,8 +247,8 @@ def _value(row: Row) -> str:
 
 
 def _markdown(header: list[str], body: Iterable[list[str]]) -> list[str]:
-    rows = [header, ["---"] * len(header), *body]
-    return [
-        *("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows),
-        "",
+    lines = [
+        "| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |"
+        for row in [header, *body]
     ]
+    return [lines[0], "|---" * len(header) + "|", *lines[1:], ""]

@@ -5,8 +5,9 @@ eight of 1,000, and 50,000 samples of 32 channels with ten atoms of 128. Learnin
 noisy copy of the planted atoms, so that all head for one minimum. Each method stops within 1% of
 the working set's objective after a long run from the planted atoms.
 
-alphacsc 0.4.1 (`make alphacsc`) runs its greedy coordinate descent with signed codes, on one core,
-with compilation off the clock. When coding, it gets the loosest tolerance that arrives.
+SPORCO codes one channel by ADMM, and otherwise takes proximal-gradient steps. alphacsc 0.4.1
+(`make alphacsc`) runs greedy coordinate descent with signed codes, on one core, with compilation
+off the clock. When coding, it gets the loosest tolerance that arrives.
 """
 
 import time

@@ -28,7 +28,7 @@ PENALTIES: dict[tuple[str, str], tuple[float, ...]] = {
     ("coding", "32 channels"): (0.5,),
     ("coding", "atoms of 1,000"): (8.0,),
 }
-# Its coder's tolerance, and its steps on the atoms: the quickest pair tried on a tuning signal.
+# Its coder's tolerance, and its steps on the atoms: the best of three pairs on tuning signals.
 ALPHACSC_SETTINGS = (0.1, 5)
 ALPHACSC_ENVIRONMENT = Path(__file__).parents[2] / ".venv-alphacsc"  # from `make alphacsc`
 
