@@ -71,7 +71,7 @@ def warn_if_misread(
 
 
 def _refuse_mask_as_labels(y: object, n_signals: int, shape: Shape, axis: int | None) -> None:
-    """A pipeline may pass labels, even one-hot ones. A mask has a signal's shape, channels aside."""
+    """A pipeline may pass labels, even one-hot ones. A mask has the shape of the signals."""
     first = y[0] if isinstance(y, list | tuple) and len(y) else y
     if isinstance(first, np.ndarray) and first.shape != (n_signals,):
         shapes = {shape, tuple(n for i, n in enumerate(shape) if axis not in (i, i - len(shape)))}

@@ -9,6 +9,7 @@ from sklearn.linear_model import Lasso
 
 import slicelib as sl
 
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 solvers = pytest.mark.parametrize("solver", ["slice", "working_set"])
 
 
@@ -18,25 +19,28 @@ def example(masked=True):
     return x, atoms, rng.random(x.shape) < (0.3 if masked else 0)
 
 
-def dense_optimum(x, atoms, lam, mask):
+def dense_optimum(x, atoms, lam, mask, positive):
     weights = np.broadcast_to(
         np.pad(lam, [(1, 1), (2, 2)], "edge") if np.ndim(lam) else lam, (11, 15)
     )
     impulses = np.diag(1 / weights.ravel()).reshape(-1, 11, 15)
     design = np.array([signal.convolve(e, d, "valid")[~mask] for d in atoms for e in impulses]).T
-    lasso = Lasso(1 / len(design), fit_intercept=False, tol=1e-13, max_iter=10**6)
+    lasso = Lasso(
+        1 / len(design), fit_intercept=False, tol=1e-13, max_iter=10**6, positive=positive
+    )
     coef = lasso.fit(design, x[~mask]).coef_
     return np.sum((x[~mask] - design @ coef) ** 2) / 2 + abs(coef).sum()
 
 
 @solvers
-@pytest.mark.parametrize("case", ["plain", "masked", "lam per location"])
+@pytest.mark.parametrize("case", ["plain", "masked", "lam per location", "positive"])
 def test_both_solvers_reach_the_optimum_and_the_gap_bounds_it(solver, case):
     x, atoms, mask = example(case != "plain")
     lam = np.random.default_rng(1).uniform(0.3, 1, x.shape) if "lam" in case else 0.5
-    optimum, seen = dense_optimum(x, atoms, lam, mask), []
+    options = {"positive": case == "positive"}
+    optimum, seen = dense_optimum(x, atoms, lam, mask, **options), []
     keep = lambda progress: seen.extend(progress.codes() if progress.iteration < 40 else [])  # noqa: E731
-    code = sl.encode(x, atoms, lam, mask, solver, max_iter=5000, tol=1e-5, callback=keep)
+    code = sl.encode(x, atoms, lam, mask, solver, max_iter=5000, tol=1e-5, callback=keep, **options)
     assert code.gap <= 1e-5
     assert code.objective == pytest.approx(optimum, rel=1e-5)
     for early in [*seen, code]:

@@ -11,8 +11,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 
 import slicelib as sl
+from slicelib.solvers import loop, working_set
 from slicelib.steps.trainlets import Trainlets
 
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 solvers = pytest.mark.parametrize("solver", ["slice", "working_set"])
 SIGNALS = [x[..., 0] for x in plant((24, 28), (4, 4), density=0.02)[0]]
 
@@ -146,11 +148,32 @@ def test_warm_fits_of_one_iteration_learn(solver):
     assert not np.allclose(model.set_params(max_iter=1).fit(SIGNALS).atoms_, before)
 
 
-def test_the_working_set_never_rises_once_lam_has_arrived():
-    x = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((130, 130)), 1)
-    objective = small(solver="working_set", max_iter=40, tol=0).fit(x).history_["objective"][10:]
-    assert (np.diff(objective) <= 1e-12 * objective[1:]).all()
-    assert objective[-1] < objective[0]
+@pytest.mark.parametrize("positive, reckless", [(True, False), (False, True)])
+@pytest.mark.parametrize(
+    "shape, atom_shape", [((50, 50), (4, 5)), ((900,), (40,)), ((9, 9, 9), (3, 2, 3))]
+)
+def test_the_working_set_never_rises_once_lam_has_arrived(
+    shape, atom_shape, positive, reckless, monkeypatch
+):
+    refused, arrived, code = [], [], loop._code
+
+    def spy(shards, proposals, seed):
+        coded, atoms = code(shards, proposals, seed)
+        refused.append(atoms is not proposals[0])
+        arrived.append(coded.gather()[0].level == 1)
+        return coded, atoms
+
+    monkeypatch.setattr(loop, "_code", spy)
+    if reckless:
+        monkeypatch.setattr(working_set, "_MOMENTUM", 3.0)
+    rng = np.random.default_rng(0)
+    x = ndimage.gaussian_filter(rng.standard_normal(shape), 1)
+    model = small(
+        atom_shape=atom_shape, solver="working_set", positive=positive, max_iter=50, tol=0
+    )
+    objective = model.fit(x, mask=rng.random(shape) < 0.2).history_["objective"][arrived]
+    assert len(objective) > 40 and (np.diff(objective) <= 1e-12 * objective[1:]).all()
+    assert any(refused) if reckless else not all(refused[10:])
 
 
 def test_tol_stops_a_fit_but_not_its_idle_start():
@@ -160,10 +183,56 @@ def test_tol_stops_a_fit_but_not_its_idle_start():
     assert model.history_["nonzeros"][-11:].all() and model.n_iter_ < 2000
 
 
-def test_unused_atoms_are_replaced():
-    flat = np.ones((4, 4, 5))
-    model = small(init=flat, lam=0.3, max_iter=60).fit(SIGNALS)
-    assert all(sum(abs(code.needles).sum(axis=0) for code in model.codes_) > 0)
+def two_channels():
+    """Signals whose second channel is silent, and atoms of which the last two hear only that."""
+    init = np.random.default_rng(0).standard_normal((4, 4, 5, 2))
+    init[:2, ..., 1] = init[2:, ..., 0] = 0
+    return [np.stack([x, 0 * x], axis=-1) for x in SIGNALS], init
+
+
+@solvers
+@pytest.mark.parametrize("method", ["fit", "partial_fit", "a later partial_fit"])
+def test_unused_atoms_are_replaced(solver, method):
+    signals, init = two_channels()
+    model = small(init=init, solver=solver, channel_axis=-1, max_iter=5)
+    assert not sl.pool(model.fit(signals).codes_)[:, 2:].any()
+    model = model if "later" in method else clone(model)
+    getattr(model.set_params(max_iter=30), method.split()[-1])(signals[::-1])
+    assert not model.atoms_[..., 1].any()
+    assert sl.pool(model.codes_).any(axis=0).all()
+
+
+@solvers
+def test_a_stream_keeps_atoms_that_only_earlier_batches_used(solver):
+    signals, init = two_channels()
+    model = small(init=init, solver=solver, channel_axis=-1, max_iter=30)
+    first = model.partial_fit([signals[0], signals[1][..., ::-1]]).atoms_[2:]
+    assert not sl.pool(model.partial_fit(signals).codes_)[:, 2:].any()
+    np.testing.assert_allclose(abs(model.atoms_[2:, ..., 1]), abs(first[..., 1]), atol=1e-9)
+
+
+@solvers
+def test_a_long_past_holds_the_atoms_against_one_odd_batch(solver):
+    odd = np.random.default_rng(1).standard_normal((16, 16)) / 4
+    model = small(solver=solver, max_iter=30).fit(SIGNALS * 5).partial_fit(SIGNALS[0][:8, :8])
+    before = model.atoms_
+    afresh = clone(model).set_params(init=before).partial_fit(odd)
+    moved = [np.linalg.norm(m.atoms_ - before) for m in (model.partial_fit(odd), afresh)]
+    assert moved[0] < moved[1] / 5
+
+
+@pytest.mark.parametrize("max_iter", [1, 300])
+@pytest.mark.parametrize("lam", [0.1, 0.02, 0.001])
+@pytest.mark.filterwarnings("ignore:lam is only")
+def test_a_working_set_stream_solves_every_batch_at_the_lam_asked_for(lam, max_iter):
+    model = small(solver="working_set", lam=lam, max_iter=max_iter)
+    for x in SIGNALS[:2]:
+        (code,) = model.partial_fit(x).codes_
+        error = x - code.reconstruct()
+        correlations = np.array([signal.correlate(error, atom) for atom in model.atoms_])
+        # At the optimum, each non-zero's correlation with the error is λ times its sign.
+        signed = (correlations * np.sign(code.maps()))[code.maps() != 0]
+        assert lam / 3 < np.median(signed) < 1.3 * lam
 
 
 def test_a_callback_sees_every_iteration_and_can_stop(capsys):
@@ -174,22 +243,38 @@ def test_a_callback_sees_every_iteration_and_can_stop(capsys):
     assert f"objective={seen[-1]:.6g}" in capsys.readouterr().err
 
 
-def test_an_interrupt_leaves_the_last_whole_iteration():
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError, SystemExit])
+def test_an_error_leaves_the_last_whole_iteration(error):
     calls = []
 
     def interrupted(atoms, needles, targets):
         calls.append(1)
         if len(calls) == 5:
-            raise KeyboardInterrupt
+            raise error
         return atoms + needles.T @ targets
 
     model = small(update=interrupted)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(error):
         model.fit(SIGNALS)
     calls.append(1)
     whole = clone(model).set_params(max_iter=model.n_iter_).fit(SIGNALS)
     np.testing.assert_array_equal(model.atoms_, whole.atoms_)
     assert sum(c.objective for c in model.codes_) == pytest.approx(whole.history_["objective"][-1])
+
+
+@solvers
+def test_an_error_in_a_warm_fit_or_a_batch_loses_nothing_earlier(solver):
+    def fail(progress):
+        if progress.iteration == 3:
+            raise OSError
+
+    model = small(solver=solver, warm_start=True).fit(SIGNALS).set_params(callback=fail)
+    whole = small(solver=solver, warm_start=True).fit(SIGNALS).set_params(max_iter=3).fit(SIGNALS)
+    for method in (model.fit, model.partial_fit):
+        with pytest.raises(OSError):
+            method(SIGNALS)
+        np.testing.assert_array_equal(model.atoms_, whole.atoms_)
+        np.testing.assert_array_equal(model.history_["objective"], whole.history_["objective"])
 
 
 @solvers

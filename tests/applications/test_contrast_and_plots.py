@@ -17,6 +17,37 @@ def test_contrast_normalization_equals_its_definition():
     np.testing.assert_allclose(sl.normalize_contrast(255 * image), expected - expected.mean())
 
 
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_masked_array_is_normalized_by_its_known_samples_alone(channels):
+    rng = np.random.default_rng(0)
+    image = 5 + rng.random((20, 24, channels)) * np.linspace(0.1, 1, 24)[:, None]
+    mask = rng.random(image.shape) < 0.3
+    mask[:, :8] = True  # wider than half a window
+    line = np.exp(-(np.arange(-6, 7) ** 2) / (2 * 4.773**2))
+    padded = np.pad(np.where(mask, np.nan, image), [(6, 6), (6, 6), (0, 0)], "reflect")
+    windows = np.ma.masked_invalid(sliding_window_view(padded, (13, 13), (0, 1)))
+    weights = np.broadcast_to(np.outer(line, line), windows.shape)
+    mean = np.ma.average(windows, (3, 4), weights)
+    variance = np.ma.average((windows - mean[..., None, None]) ** 2, (3, 4), weights)
+    deviation = np.ma.array(variance, mask=mask).mean(axis=-1, keepdims=True) ** 0.5
+    expected = np.ma.array(image - mean, mask=mask) / np.maximum(deviation, np.ma.median(deviation))
+
+    given = np.ma.array(np.where(mask, np.nan, image), mask=mask)
+    found = (
+        sl.normalize_contrast(given, -1) if channels > 1 else sl.normalize_contrast(given[..., 0])
+    )
+    np.testing.assert_array_equal(found.mask.ravel(), mask.ravel())
+    np.testing.assert_allclose(found.compressed(), (expected - expected.mean()).compressed())
+    assert not np.shares_memory(found.mask, given.mask)
+
+
+def test_a_masked_array_that_hides_nothing_is_normalized_as_a_plain_one():
+    image = np.random.default_rng(0).random((9, 9))
+    found = sl.normalize_contrast(np.ma.array(image))
+    assert np.ma.isMA(found)
+    np.testing.assert_array_equal(found, sl.normalize_contrast(image))
+
+
 def test_flat_regions_stay_flat():
     assert abs(sl.normalize_contrast(np.full((9, 9), 0.3))).max() == 0
     image = np.full((60, 60), 0.3, np.float32)

@@ -15,12 +15,16 @@ def fitted(**options):
     return model.set_params(**defaults | options).fit(SIGNALS)
 
 
-def test_a_saved_model_comes_back_whole_and_goes_on_alike(tmp_path):
-    model = fitted(warm_start=True)
+@pytest.mark.parametrize(
+    "options", [{}, {"lam_ratio": 0.2, "positive": True, "solver": "working_set"}]
+)
+def test_a_saved_model_comes_back_whole_and_goes_on_alike(tmp_path, options):
+    model = fitted(warm_start=True, **options)
     model.save(tmp_path / "no suffix")
     loaded = sl.load(tmp_path / "no suffix")
     np.testing.assert_equal(loaded.get_params(), model.get_params())
-    np.testing.assert_equal(loaded.history_, model.history_)
+    np.testing.assert_equal((loaded.history_, loaded.lam_), (model.history_, model.lam_))
+    assert np.load(tmp_path / "no suffix")["format_version"] == 2
     for ours, theirs in zip(model.codes_, loaded.codes_, strict=True):
         np.testing.assert_array_equal(ours.reconstruct(), theirs.reconstruct())
         assert (ours.objective, ours.gap) == (theirs.objective, theirs.gap)
@@ -39,6 +43,7 @@ def test_a_callback_is_left_out_and_a_custom_pursuit_is_warned_of(tmp_path):
 def test_a_file_of_format_1_opens():
     model = sl.load(FIXTURE)
     assert model.atoms_.shape == (3, 3, 2, 2) and model.n_iter_ == 12 and model.channel_axis == 0
+    assert model.lam_ratio is None and model.lam_ is model.lam and model.positive is False
     objective = 0
     for x, code in zip(SIGNALS, model.codes_, strict=True):
         penalty = code.lam @ abs(code.needles).sum(axis=1)

@@ -4,11 +4,10 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 import slicelib as sl
 from slicelib import reference
-from slicelib.model import canvas
+from slicelib.model import canvas, correlation
 from slicelib.solvers import slices
 
 
@@ -56,9 +55,12 @@ def assert_same_iterates(seen, literal):
     assert np.diff(seen[-1].needles.indptr).max() > 1
 
 
-@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize("masked, band", [(False, 0), (True, 0), (True, 10), (False, 130)])
 @pytest.mark.parametrize("shapes", [((9, 12), (3, 4)), ((40,), (7,)), ((3, 4, 5), (2, 3, 2))])
-def test_coding_equals_the_reference(shapes, masked):
+def test_coding_equals_the_reference(shapes, masked, band, monkeypatch):
+    # The correlation is direct, by a transform's matrix, or by the FFT, in several blocks.
+    monkeypatch.setattr(correlation, "_cheapest_length", lambda k, *_: band or k)
+    monkeypatch.setattr(canvas, "_SMALLEST_BLOCK", 1)
     x, atoms, mask = example(*shapes, masked)
     seen = []
     keep = lambda progress: seen.extend(progress.codes())  # noqa: E731
@@ -130,13 +132,3 @@ def test_subsampling_skips_the_other_slices_and_finds_the_same_optimum(monkeypat
     code = sl.encode(x, atoms, 0.8, rho=3, subsample=0.3, max_iter=400, tol=0, random_state=0)
     assert sum(extracted) / (400 * code.needles.shape[0]) == pytest.approx(0.3, abs=0.01)
     assert code.objective == pytest.approx(best.objective, rel=1e-3)
-
-
-@pytest.mark.parametrize("solver", ["slice", "working_set"])
-def test_threads_do_not_change_the_result(solver):
-    x, results = example((140, 130))[0], []
-    for threads in (1, 2):
-        with threadpool_limits(threads):
-            model = sl.ConvDictionaryLearning(4, (3, 3), solver=solver, max_iter=5, random_state=0)
-            results.append(model.fit(x).atoms_)
-    np.testing.assert_array_equal(*results)

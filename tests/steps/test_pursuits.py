@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from sklearn.linear_model import LassoLars, lars_path, orthogonal_mp
+from scipy.optimize import nnls
+from sklearn.linear_model import Lasso, LassoLars, lars_path, orthogonal_mp
 
 from slicelib.model.needles import Needles
 from slicelib.steps import pursuits
@@ -13,13 +14,13 @@ def example(m=20, n=10, count=150):
     return D / np.linalg.norm(D, axis=1, keepdims=True), rng.standard_normal((count, n))
 
 
-def run(name, D, targets, lam, limit=1000, guess=None):
+def run(name, D, targets, lam, limit=1000, guess=None, positive=False):
     ones = np.ones(len(targets))
     gram = D.astype(float) @ D.astype(float).T
     args = targets @ D.T, gram, (lam * ones).astype(D.dtype), limit * ones
     if name == "lasso":
         args += (Needles.empty(D.dtype) if guess is None else Needles.of(guess),)
-    return getattr(pursuits, name)(*args).matrix(len(targets), len(D)).toarray()
+    return getattr(pursuits, name)(*args, positive).matrix(len(targets), len(D)).toarray()
 
 
 @pytest.mark.parametrize("lam", [0.002, 0.1, 1.0])
@@ -30,6 +31,26 @@ def test_lars_and_its_shortcut_equal_scikit_learn(lam):
     misleading = np.random.default_rng(1).integers(-1, 2, expected.shape).astype(float)
     for name, guess in [("lars", None), ("lasso", None), ("lasso", misleading)]:
         np.testing.assert_allclose(run(name, D, targets, lam, guess=guess), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("lam", [0.02, 1.0])
+def test_the_positive_lasso_equals_scikit_learn(lam):
+    D, targets = example(count=60)
+    oracle = Lasso(lam / D.shape[1], fit_intercept=False, positive=True, tol=1e-14, max_iter=10**6)
+    expected = oracle.fit(D.T, targets.T).coef_
+    misleading = np.random.default_rng(1).integers(0, 2, expected.shape).astype(float)
+    for name, guess in [("lars", None), ("lasso", None), ("lasso", misleading)]:
+        found = run(name, D, targets, lam, guess=guess, positive=True)
+        np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+def test_positive_omp_is_a_non_negative_fit_that_no_atom_would_improve_by_lam():
+    D, targets = example()
+    found = run("omp", D, targets, 0.05, positive=True)
+    assert ((targets - found @ D) @ D.T).max() <= 0.05
+    for t, row in zip(targets[found.any(axis=1)], found[found.any(axis=1)], strict=True):
+        np.testing.assert_allclose(row[row != 0], nnls(D[row != 0].T, t)[0], atol=1e-9)
+    assert (run("omp", D, targets, 0.05, limit=2, positive=True) != 0).sum(axis=1).max() == 2
 
 
 def test_the_example_has_dropped_atoms_and_sign_changes():
