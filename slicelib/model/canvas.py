@@ -45,14 +45,14 @@ class Canvas:
         *place, channel = np.indices(atom_shape).reshape(len(atom_shape), -1)
         self.offsets = (np.dot(self.strides, place) * self.channels + channel).astype(index)
 
-    def blocks(self, unit: int = 1) -> list[tuple[int, int]]:
+    def blocks(self, unit: int, multiple: int) -> list[tuple[int, int]]:
         """Ranges of positions to share among threads, each a whole number of units but the last.
 
-        Eight or a multiple of it, where the canvas is large enough. They do not depend on the
+        They come in a ``multiple``, where the canvas is large enough. They do not depend on the
         number of threads, and so neither do the results.
         """
         units = math.ceil(self.n_positions / unit)
-        wanted = 8 * math.ceil(self.n_positions / (8 * _LARGEST_BLOCK))
+        wanted = multiple * math.ceil(self.n_positions / (multiple * _LARGEST_BLOCK))
         count = max(min(wanted, units, self.n_positions // _SMALLEST_BLOCK), 1)
         edges = [unit * (units * block // count) for block in range(count)]
         return list(pairwise([*edges, self.n_positions]))
@@ -94,6 +94,17 @@ class Canvas:
     def extract(self, image: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The patches Rᵢ·image, one a row."""
         return self.rows(image)[positions].view(image.dtype).reshape(-1, len(self.offsets))
+
+    def patch_sums(self, image: np.ndarray) -> np.ndarray:
+        """The sum of Rᵢ·image at every position, from sums over runs of 1, 2, 4, ... samples."""
+        sums = image if self.channels == 1 else image.reshape(-1, self.channels).sum(axis=1)
+        for k, stride in zip(self.atom_shape[:-1], self.strides, strict=True):
+            runs, sums = sums, np.zeros(len(sums) - (k - 1) * stride, sums.dtype)
+            for run in 2 ** np.arange(k.bit_length()):
+                if k & run:
+                    sums += runs[k % run * stride :][: len(sums)]
+                runs = runs[: -run * stride] + runs[run * stride :]
+        return sums
 
     def projector(self, image: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """The function that gives ⟨Rᵢ·image, atom⟩ at some positions, for one atom."""

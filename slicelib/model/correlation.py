@@ -27,9 +27,12 @@ class Correlation:
 
     def __init__(self, canvas: Canvas, atoms: np.ndarray) -> None:
         self.canvas, self.atoms, k = canvas, atoms, canvas.atom_shape[0]
-        self.length = _cheapest_length(k, atoms.shape[1] // k, len(atoms), canvas.channels)
+        costs = _costs(k, atoms.shape[1] // k, len(atoms), canvas.channels)
+        self.length = min(costs, key=costs.__getitem__)  # of a band; k means no transform
+        self.share = costs[self.length] / costs[k]  # its cost, over that of the plain product
         self.rows = self.length - k + 1  # of positions, that one band serves
-        self.blocks = canvas.blocks(self.rows * canvas.strides[0] if self.rows > 1 else 1)
+        self.unit = self.rows * canvas.strides[0] if self.rows > 1 else 1  # positions in a band
+        self.blocks = canvas.blocks(self.unit, 8)
         if self.rows > 1:
             spectra = fft.rfft(atoms.reshape(len(atoms), k, -1), self.length, axis=1).swapaxes(0, 1)
             # A product with the atoms' conjugate spectra, in real numbers.
@@ -103,17 +106,17 @@ def peak(correlations: np.ndarray, positive: bool) -> np.ndarray:
     return largest if positive else np.maximum(largest, -correlations.min(axis=1))
 
 
-def _cheapest_length(k: int, rest: int, n_atoms: int, channels: int) -> int:
-    """The length of a band, or k for none. An atom has ``rest`` samples in each of its k rows."""
+def _costs(k: int, rest: int, n_atoms: int, channels: int) -> dict[int, float]:
+    """The cost of a position by the length of a band, for atoms of k rows with ``rest`` samples.
 
-    def cost(length: int) -> float:
-        """Of a position, in multiplications. The constants were fitted to timings."""
-        if length == k:
-            return k * rest * (n_atoms + 12)
-        products = 2 * rest * (n_atoms + 12) * length / (length - k + 1)
-        return products + (n_atoms + channels) * (length + 50 if length <= _LONGEST_MATRIX else 230)
-
-    return min(k, 2 * k + 2, 2 * fft.next_fast_len(2 * k, real=True), key=cost)
+    The unit is a multiplication. The constants, for copies and transforms, were fitted to timings.
+    """
+    row = rest * (n_atoms + 12.0)
+    costs = {k: k * row}
+    for length in (2 * k + 2, 2 * fft.next_fast_len(2 * k, real=True)):
+        transform = length + 50 if length <= _LONGEST_MATRIX else 230
+        costs[length] = 2 * row * length / (length - k + 1) + (n_atoms + channels) * transform
+    return costs
 
 
 def _product(filters: np.ndarray, windows: np.ndarray) -> np.ndarray:

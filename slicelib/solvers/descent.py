@@ -32,7 +32,7 @@ def descend(
     if not len(needles.value):
         return needles.value
     canvas, n = problem.canvas, atoms.shape[1]
-    order, halves = _colours(canvas, needles.position, ~problem.whole[needles.position])
+    order, stages = _colours(canvas, needles.position, ~problem.whole[needles.position])
     position, atom, x = needles.take(order)
     rows, known = canvas.rows(error), canvas.rows(problem.known)
     norms, lam = np.vecdot(atoms, atoms), level * problem.lam[position]
@@ -61,7 +61,7 @@ def descend(
             patches -= a * (new - old)[:, None]
             rows[at], old[:] = gathered, new
 
-    for groups in sweeps * halves:
+    for groups in sweeps * stages:
         threads.each(sweep, groups)
     values = np.empty_like(x)
     values[order] = x
@@ -73,24 +73,37 @@ def _colours(
 ) -> tuple[np.ndarray, list[list[list[list[int]]]]]:
     """An order of the entries, and in it each colour's start, first ``cut`` entry and end.
 
-    The colours are listed by half, the even rows of cells and the odd ones, and then by group.
-    Within a half the rows are independent, so how threads group them does not change the result.
+    The colours are listed by stage, and then by the group of rows that one thread takes. A stage has
+    only even rows of cells or only odd ones, so how they are grouped does not change the result.
     """
-    sides = np.maximum(canvas.margin, 1)[:, None]
-    row, *others = cells = np.array(np.unravel_index(position, canvas.shape)) // sides
-    cell = np.dot(canvas.strides, cells)
-    order, colour = np.argsort(cell, kind="stable"), np.empty_like(cell)
-    colour[order] = np.arange(len(cell)) - cell[order].searchsorted(cell[order])  # rank in its cell
+    cells, cell = [], np.zeros_like(position)
+    for length, stride, margin in zip(canvas.shape, canvas.strides, canvas.margin, strict=True):
+        side = max(int(margin), 1)
+        cells.append(position // stride % length // side)
+        cell = cell * (length // side + 1) + cells[-1]
+    row, *others = cells
+    order, sizes, colour = _sorting(cell), np.bincount(cell), np.empty_like(cell)
+    colour[order] = np.arange(len(cell)) - (sizes.cumsum() - sizes).repeat(
+        sizes
+    )  # rank in its cell
     for index in others:
         colour = 2 * colour + index % 2
 
-    count = int(colour.max()) + 1
-    worth = len(cell) * len(canvas.offsets) // (2 * count * _THREAD_SAMPLES)
+    # Threads share the large colours, which come first. The caller takes the rest.
+    sizes = np.bincount(colour) * len(canvas.offsets) // (2 * _THREAD_SAMPLES)
     with threads.borrowed() as allowed:
-        groups = max(min(allowed, worth), worth // 4, 1)  # small enough for the cache, too
-    group = row.searchsorted(row) * groups // len(row)
-    key = 2 * ((row % 2 * groups + group) * count + colour) + cut
-    order = np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")
-    edges = key[order].searchsorted(np.arange(4 * groups * count + 1))
-    bounds = np.stack([edges[:-1:2], edges[1::2], edges[2::2]], -1).reshape(2, groups, count, 3)
-    return order, [[own[own[:, 0] < own[:, 2]].tolist() for own in half] for half in bounds]
+        groups = max(min(allowed, sizes[0] // 2), sizes[0] // 8, 1)  # small enough for the cache
+    shared = np.flatnonzero(sizes >= groups).max(initial=-1)
+    group = np.where(
+        colour <= shared, np.bincount(row).cumsum()[row] * groups // (len(row) + 1), groups
+    )
+    key = 2 * ((row % 2 * (groups + 1) + group) * len(sizes) + colour) + cut
+    order = _sorting(key)
+    edges = key[order].searchsorted(np.arange(4 * (groups + 1) * len(sizes) + 1))
+    bounds = np.stack([edges[:-1:2], edges[1::2], edges[2::2]], -1).reshape(-1, len(sizes), 3)
+    lists = [own[own[:, 0] < own[:, 2]].tolist() for own in bounds]
+    return order, [lists[:groups], [lists[groups]], lists[groups + 1 : -1], [lists[-1]]]
+
+
+def _sorting(keys: np.ndarray) -> np.ndarray:
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")  # a radix sort

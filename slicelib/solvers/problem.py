@@ -103,14 +103,7 @@ class Problem:
     @cached_property
     def whole(self) -> np.ndarray:
         """For each position, whether all the samples of its patch are known."""
-        canvas = self.canvas
-        whole = np.logical_and.reduce(self.known.reshape(-1, canvas.channels), axis=1)
-        for margin, stride in zip(canvas.margin, canvas.strides, strict=True):
-            # Each pass doubles the length that has been looked at.
-            for done in 2 ** np.arange(int(margin).bit_length()):
-                shift = min(done, margin + 1 - done) * stride
-                whole = whole[:-shift] & whole[shift:]
-        return whole
+        return self.canvas.patch_sums(~self.known) == 0
 
     def peaks(
         self, image: np.ndarray, atoms: np.ndarray, columns: slice = slice(None)

@@ -18,11 +18,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from slicelib import checks
 from slicelib.checks import Shape
+from slicelib.model.canvas import parts
 from slicelib.model.code import Code
 from slicelib.model.correlation import Correlation, peak
 from slicelib.model.needles import Needles
@@ -72,7 +74,8 @@ class SliceSolver:
         needles, r = resumed or (Needles.empty(atoms.dtype), np.zeros_like(problem.x))
         error = problem.error(needles, atoms, cartoon)
         v = r if resumed else error * (rho / n)
-        return SliceState(problem, atoms, needles, error, r, cartoon, v, rho, self)
+        bound = np.full(problem.canvas.n_positions, np.inf, v.dtype)
+        return SliceState(problem, atoms, needles, error, r, cartoon, v, rho, self, bound)
 
     def atom_update(self, atom_shape: Shape) -> SliceUpdate:
         return SliceUpdate(self.update, atom_shape)
@@ -83,6 +86,7 @@ class SliceState(State):
     v: np.ndarray
     rho: float
     options: SliceSolver
+    bound: np.ndarray  # at each position, no correlation |DᵀRᵢv| is larger than this
 
     @property
     def rate(self) -> float:
@@ -91,12 +95,10 @@ class SliceState(State):
         return 1 / max(self.rho * float(self.options.subsample), min(self.rho, 1.0))
 
     def step(self, atoms: np.ndarray, seed: int) -> SliceState:
-        problem = self.problem
-        gram = atoms.astype(float) @ atoms.astype(float).T
-        correlation = Correlation(problem.canvas, atoms)
-        needles = Needles.join(
-            each(lambda block: self._pursue(correlation, gram, block, seed), correlation.blocks)
-        )
+        problem, correlation = self.problem, Correlation(self.problem.canvas, atoms)
+        bound = self.bound + self._reach(atoms - self.atoms, self.v)
+        pursue = partial(self._pursue, correlation, bound, seed)
+        needles = Needles.join(each(pursue, problem.canvas.blocks(correlation.unit, 4)))
 
         c, cartoon = math.prod(problem.canvas.atom_shape[:-1]) / self.rho, self.cartoon
         if cartoon is not None:
@@ -104,30 +106,40 @@ class SliceState(State):
         error = problem.error(needles, atoms, cartoon)
         r = (error + c * self.r) / (1 + c)
         v = 2 * r - self.r
-        return replace(self, atoms=atoms, needles=needles, error=error, r=r, v=v, cartoon=cartoon)
+        bound += self._reach(atoms, v - self.v)
+        new = replace(self, atoms=atoms, needles=needles, error=error, r=r, v=v)
+        return replace(new, cartoon=cartoon, bound=bound)
+
+    def _reach(self, atoms: np.ndarray, image: np.ndarray) -> np.ndarray | float:
+        """The most that |⟨atom, Rᵢ·image⟩| can be, by the Cauchy–Schwarz inequality."""
+        longest = float(np.linalg.norm(atoms, axis=1).max())
+        return longest and longest * np.sqrt(self.problem.canvas.patch_sums(image**2))
 
     def _pursue(
-        self, correlation: Correlation, gram: np.ndarray, block: tuple[int, int], seed: int
+        self, correlation: Correlation, bound: np.ndarray, seed: int, block: tuple[int, int]
     ) -> Needles:
         """The new needles of one block of positions."""
-        problem, pursuit, (start, stop) = self.problem, self.options.pursuit, block
-        atoms, old, sample = correlation.atoms, self.needles.between(*block), None
-        new = [old.take(slice(0))]
-        if self.options.subsample < 1:
-            sample = (
-                np.random.default_rng([seed, start]).random(stop - start) < self.options.subsample
-            )
-            new.append(old.take(~sample[old.position - start]))
-            old = old.take(sample[old.position - start])
+        problem, pursuit, atoms = self.problem, self.options.pursuit, correlation.atoms
+        (start, stop), share = block, self.options.subsample
+        drawn = np.ones(stop - start, bool)
+        if share < 1:
+            drawn = np.random.default_rng([seed, start]).random(stop - start) < share
+        old = self.needles.between(start, stop)
+        new, old = [old.take(~drawn[old.position - start])], old.take(drawn[old.position - start])
 
         # A built-in pursuit needs only Dᵀtᵢ. A callable gets tᵢ itself, at every position.
         if callable(pursuit):
-            found, carried = self._patches(block, sample), self.atoms
+            found, carried = self._patches(start + np.flatnonzero(drawn)), self.atoms
         else:
-            found, carried = self._screen(correlation, block, old, sample), self.atoms @ atoms.T
+            found, carried = (
+                self._screen(correlation, bound, start, drawn, old),
+                self.atoms @ atoms.T,
+            )
+        gram = atoms.astype(float) @ atoms.astype(float).T
         for positions, rows in found:
             guess = old.between(positions[0], positions[-1] + 1)
             guess = guess.at(positions.searchsorted(guess.position))
+            rows *= self.rate
             rows += guess.matrix(len(positions), len(atoms)) @ carried
             lam, limit = problem.lam[positions] * self.rate, problem.limit[positions]
             if callable(pursuit):
@@ -143,41 +155,43 @@ class SliceState(State):
             new.append(solved.at(positions[solved.position]))
         return Needles.join(new)
 
-    def _patches(self, block: tuple[int, int], sample: np.ndarray | None) -> Iterator[Batch]:
-        """Rᵢv/ρ at the sampled positions."""
-        canvas = self.problem.canvas
-        positions = np.arange(*block) if sample is None else np.flatnonzero(sample) + block[0]
-        for first in range(0, len(positions), canvas.chunk):
-            some = positions[first : first + canvas.chunk]
-            yield some, canvas.extract(self.v, some) * self.rate
+    def _patches(self, positions: np.ndarray) -> Iterator[Batch]:
+        """Rᵢv, some positions at a time."""
+        for part in parts(len(positions), self.problem.canvas.chunk):
+            yield positions[part], self.problem.canvas.extract(self.v, positions[part])
 
     def _screen(
         self,
         correlation: Correlation,
-        block: tuple[int, int],
+        bound: np.ndarray,
+        start: int,
+        drawn: np.ndarray,
         old: Needles,
-        sample: np.ndarray | None,
     ) -> Iterator[Batch]:
-        """DᵀRᵢv/ρ where it matters: an empty needle stays empty unless some |DᵀRᵢv| exceeds λ."""
-        start, stop = block
-        threshold = np.append(self.problem.lam[start:stop], np.inf)  # the last, for all beyond
+        """DᵀRᵢv where it matters: an empty needle stays empty unless some |DᵀRᵢv| exceeds λ.
+
+        Where ``bound`` rules that out, it is not even computed. Elsewhere the bound is made tight.
+        """
+        stop = start + len(drawn)
+        threshold = np.where(drawn, self.problem.lam[start:stop], np.inf)
         threshold[old.position - start] = -np.inf
-        if sample is None:
+        doubtful = start + np.flatnonzero(bound[start:stop] > threshold)
+        if len(doubtful) > 0.8 * correlation.share * len(
+            drawn
+        ):  # then it is quicker to do them all
             pieces = correlation.pieces(self.v, start, stop)
         else:
-            patches = self._patches(block, sample)
-            pieces = (
-                (at[None], (correlation.atoms / self.rate @ some.T)[None]) for at, some in patches
-            )
+            atoms, patches = correlation.atoms, self._patches(doubtful)
+            pieces = ((at[None], (atoms @ some.T)[None]) for at, some in patches)
         found = []
         for at, columns in pieces:
-            passed = peak(columns, self.problem.positive) > threshold.take(at - start, mode="clip")
-            if passed.any():
+            peaks, inside = peak(columns, self.problem.positive), at < stop
+            bound[at[inside]] = peaks[inside]
+            if (passed := inside & (peaks > threshold.take(at - start, mode="clip"))).any():
                 found.append((at[passed], columns.swapaxes(1, 2)[passed]))
         if found:
             positions, rows = map(np.concatenate, zip(*found, strict=True))
-            order = positions.argsort()
-            yield positions[order], rows[order] * self.rate
+            yield np.sort(positions), rows[positions.argsort()]
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """ΓᵀΓ and ΓᵀT, for the targets tᵢ = Dαᵢ + Rᵢv/ρ."""

@@ -35,14 +35,13 @@ _DECAY = 0.6  # of λ in an iteration, starting from the largest correlation
 # A rough iteration will do while the problem is still changing. By whether the atoms move and
 # whether λ falls: every how-manyth column is scanned, and how many sweeps follow.
 _EFFORT = {
-    (True, True): (6, 1),
+    (True, True): (4, 2),
     (True, False): (3, 2),
     (False, True): (2, 3),
     (False, False): (1, 7),
 }
-_NEARLY_SOLVED = 1.2  # the largest correlation over λ, below which a few entries hold up the rest
+_NEARLY_SOLVED = 1.15  # the largest correlation over λ, below which a few entries hold up the rest
 _ATOM_STEPS = 2
-_MOMENTUM = 0.95
 _RECENTRING_PERIOD = 5  # iterations
 _SPARE = 0.05  # shift an atom only if the row that it would lose is almost empty
 
@@ -87,9 +86,10 @@ class WorkingSetState(State):
             needles.value[entries] = descend(problem, atoms, some, error, level, sweeps)
 
         if stride == 1 and worst < _NEARLY_SOLVED and len(before := needles.value.copy()):
-            improve(slice(None), 3)
+            # One sweep shows which entries are restless, and those get most of the work.
+            improve(slice(None), 1)
             moves = abs(needles.value - before)
-            improve(moves >= np.quantile(moves, 0.75), 16)
+            improve(moves >= np.quantile(moves, 0.8), 14)
             sweeps = 2
         improve(slice(None), sweeps)
         new = replace(self, atoms=atoms, error=error, r=error, level=level, turn=self.turn + 1)
@@ -172,7 +172,7 @@ class WorkingSetUpdate:
         leap, plain = self.last or (atoms, atoms)
         followed = np.isclose(atoms, leap).all(axis=1, keepdims=True)
         velocity = (new - np.where(followed, plain, atoms)) * ~shifts.any(axis=1, keepdims=True)
-        self.last = normalized(new + _MOMENTUM * velocity, new), new
+        self.last = normalized(new + velocity, new), new
         return shards, self.last
 
 
