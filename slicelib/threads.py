@@ -7,9 +7,11 @@ block, pursuit included, and BLAS is held to one thread meanwhile. ``OMP_NUM_THR
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import math
 import os
+import platform
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -103,3 +105,21 @@ def scratch(name: str, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     if name not in buffers or len(buffers[name]) < size:
         buffers[name] = np.empty(size, np.uint8)
     return np.ndarray(shape, dtype, buffers[name])
+
+
+@contextmanager
+def keeping_pages() -> Iterator[None]:
+    """Suspend ``MALLOC_TRIM_THRESHOLD_``, with which Dask has glibc hand freed memory back at once.
+
+    Indexing and sparse products cannot write into `scratch`, and would fault in every result.
+    """
+    threshold = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if not threshold.isdecimal() or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    mallopt, trim, mmap = ctypes.CDLL(None).mallopt, -1, -3  # the options' numbers in malloc.h
+    mallopt(mmap, 2**25), mallopt(trim, 2**27)
+    try:
+        yield
+    finally:
+        mallopt(mmap, 2**17), mallopt(trim, int(threshold))

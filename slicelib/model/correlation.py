@@ -83,6 +83,15 @@ class Correlation:
                 found = _samples(products)[: self.rows]
             yield grid[:, some, part].reshape(self.rows, -1), found.reshape(self.rows, m, -1)
 
+    def at(
+        self, image: np.ndarray, positions: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Like `pieces`, for some positions only."""
+        for some in parts(len(positions), self.canvas.chunk // 2):
+            patches = self.canvas.extract(image, positions[some])
+            found = scratch("b", (len(self.atoms), len(patches)), image.dtype)
+            yield positions[None, some], np.matmul(self.atoms, patches.T, out=found)[None]
+
     def _transformed_windows(self, image: np.ndarray, start: int, stop: int) -> np.ndarray:
         """A view of shape (frequencies, *an atom's later axes, bands, positions in a row)."""
         canvas, channels = self.canvas, self.canvas.channels

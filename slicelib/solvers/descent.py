@@ -58,7 +58,7 @@ def descend(
             patches = gathered.view(error.dtype).reshape(-1, n)
             new = old + w * np.vecdot(patches, a)
             new -= np.minimum(np.maximum(new, low), high)
-            patches -= a * (new - old)[:, None]
+            patches -= np.multiply(a, (new - old)[:, None], out=a if prepared is prepare else None)
             rows[at], old[:] = gathered, new
 
     for groups in sweeps * stages:
@@ -73,8 +73,8 @@ def _colours(
 ) -> tuple[np.ndarray, list[list[list[list[int]]]]]:
     """An order of the entries, and in it each colour's start, first ``cut`` entry and end.
 
-    The colours are listed by stage, and then by the group of rows that one thread takes. A stage has
-    only even rows of cells or only odd ones, so how they are grouped does not change the result.
+    The colours are listed by stage, and then by the group of rows that one thread takes. A stage
+    has only even rows of cells or only odd ones, so their grouping does not change the result.
     """
     cells, cell = [], np.zeros_like(position)
     for length, stride, margin in zip(canvas.shape, canvas.strides, canvas.margin, strict=True):

@@ -35,7 +35,7 @@ from slicelib.solvers.state import State
 from slicelib.steps import pursuits, updates
 from slicelib.steps.cartoon import Cartoon
 from slicelib.steps.trainlets import Trainlets
-from slicelib.threads import each
+from slicelib.threads import each, scratch
 
 Method = str | Callable[..., np.ndarray]  # a built-in step's name, or the user's own step
 Batch = tuple[np.ndarray, np.ndarray]  # positions, and a row for each
@@ -181,16 +181,16 @@ class SliceState(State):
         ):  # then it is quicker to do them all
             pieces = correlation.pieces(self.v, start, stop)
         else:
-            atoms, patches = correlation.atoms, self._patches(doubtful)
-            pieces = ((at[None], (atoms @ some.T)[None]) for at, some in patches)
-        found = []
+            pieces = correlation.at(self.v, doubtful)
+        positions = doubtful[:0]
+        rows = scratch("rows", (len(drawn), len(correlation.atoms)), self.v.dtype)
         for at, columns in pieces:
             peaks, inside = peak(columns, self.problem.positive), at < stop
             bound[at[inside]] = peaks[inside]
-            if (passed := inside & (peaks > threshold.take(at - start, mode="clip"))).any():
-                found.append((at[passed], columns.swapaxes(1, 2)[passed]))
-        if found:
-            positions, rows = map(np.concatenate, zip(*found, strict=True))
+            passed = inside & (peaks > threshold.take(at - start, mode="clip"))
+            rows[len(positions) :][: passed.sum()] = columns.swapaxes(1, 2)[passed]
+            positions = np.append(positions, at[passed])
+        if len(positions):
             yield np.sort(positions), rows[positions.argsort()]
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
