@@ -118,8 +118,10 @@ def keeping_pages() -> Iterator[None]:
         yield
         return
     mallopt, trim, mmap = ctypes.CDLL(None).mallopt, -1, -3  # the options' numbers in malloc.h
-    mallopt(mmap, 2**25), mallopt(trim, 2**27)
+    mallopt(mmap, 2**25)
+    mallopt(trim, 2**27)
     try:
         yield
     finally:
-        mallopt(mmap, 2**17), mallopt(trim, int(threshold))
+        mallopt(mmap, 2**17)
+        mallopt(trim, int(threshold))

@@ -141,7 +141,8 @@ def _submit(client: Client, worker: str | None, *call: object) -> Any:
 def _work(function: Callable[..., Result], *args: object) -> Result:
     from distributed import get_worker
 
-    with threads.borrowed(get_worker().state.nthreads):  # Dask has set BLAS's own count to 1
+    count = get_worker().state.nthreads  # Dask has set BLAS's own count to 1
+    with threads.borrowed(count), threads.keeping_pages():
         return function(*args)
 
 

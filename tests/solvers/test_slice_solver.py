@@ -130,5 +130,10 @@ def test_subsampling_skips_the_other_slices_and_finds_the_same_optimum(monkeypat
         canvas.Canvas, "extract", lambda *args: extracted.append(len(args[2])) or extract(*args)
     )
     code = sl.encode(x, atoms, 0.8, rho=3, subsample=0.3, max_iter=400, tol=0, random_state=0)
-    assert sum(extracted) / (400 * code.needles.shape[0]) == pytest.approx(0.3, abs=0.01)
+    assert sum(extracted) / (400 * code.needles.shape[0]) < 0.2  # the bound spares even more
     assert code.objective == pytest.approx(best.objective, rel=1e-3)
+
+    extracted.clear()  # a user's pursuit is shown every slice that was drawn
+    idle = lambda targets, atoms, *_: np.zeros((len(targets), len(atoms)))  # noqa: E731
+    sl.encode(x, atoms, 0.8, pursuit=idle, subsample=0.3, max_iter=50, tol=0, random_state=0)
+    assert sum(extracted) / (50 * code.needles.shape[0]) == pytest.approx(0.3, abs=0.01)
