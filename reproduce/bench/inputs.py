@@ -22,10 +22,15 @@ def training_set(source: str, smoke: bool) -> list[np.ndarray]:
     return [data.centre(image, 28) for image in images[:3]] if smoke else images
 
 
+def size(smoke: bool) -> tuple[int, tuple[int, ...]]:
+    """The number and shape of the atoms: the paper's, or tiny ones for a smoke run."""
+    return (8, (5, 5)) if smoke else (published.N_ATOMS, published.ATOM_SHAPE)
+
+
 def learner(smoke: bool, **options: object) -> sl.ConvDictionaryLearning:
-    """The paper's setting, seeded; a tiny one for a smoke run."""
-    size = (8, (5, 5)) if smoke else (published.N_ATOMS, published.ATOM_SHAPE)
-    return sl.ConvDictionaryLearning(*size, lam=published.LAM, random_state=0).set_params(**options)
+    """The paper's setting, seeded."""
+    model = sl.ConvDictionaryLearning(*size(smoke), lam=published.LAM, random_state=0)
+    return model.set_params(**options)
 
 
 def dictionary(source: str, smoke: bool) -> np.ndarray:

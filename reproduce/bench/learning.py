@@ -46,8 +46,7 @@ def run(bench: Bench) -> None:
     long = _defaults(bench, images)
     target = FRUIT_TARGET if fruit else OTHER_MARGIN * long["slice"]["objective"]
 
-    size = inputs.learner(bench.smoke)
-    start = fourier.noise_atoms(size.n_atoms, size.atom_shape)
+    start = fourier.noise_atoms(*inputs.size(bench.smoke))
     ours = {
         name: bench.measure(
             race.median, fit, images, bench.smoke, target, solver=solver, init=start
@@ -75,8 +74,7 @@ def run(bench: Bench) -> None:
 
 def _defaults(bench: Bench, images: list[np.ndarray]) -> dict[str, Figures]:
     n_iter = 20 if bench.smoke else 300
-    size = inputs.learner(bench.smoke)
-    floor = bench.measure(correlation_product, images, size.n_atoms, size.atom_shape)["seconds"]
+    floor = bench.measure(correlation_product, images, *inputs.size(bench.smoke))["seconds"]
     runs, cells = {}, {}
     for solver, name in inputs.SOLVERS.items():
         out = runs[solver] = bench.measure(fit, images, bench.smoke, solver=solver, max_iter=n_iter)
