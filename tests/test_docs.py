@@ -37,6 +37,7 @@ def readers_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.filterwarnings("error::UserWarning")  # ConvergenceWarning is one
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page)))
 def test_python_examples_run(page, readers_folder):
     scope = {"__name__": "__main__"}
