@@ -207,8 +207,31 @@ def test_a_stream_keeps_atoms_that_only_earlier_batches_used(solver):
     signals, init = two_channels()
     model = small(init=init, solver=solver, channel_axis=-1, max_iter=30)
     first = model.partial_fit([signals[0], signals[1][..., ::-1]]).atoms_[2:]
-    assert not sl.pool(model.partial_fit(signals).codes_)[:, 2:].any()
-    np.testing.assert_allclose(abs(model.atoms_[2:, ..., 1]), abs(first[..., 1]), atol=1e-9)
+    seen = []
+    model.set_params(callback=lambda progress: seen.append(progress.atoms[2:])).partial_fit(signals)
+    assert not sl.pool(model.codes_)[:, 2:].any() and len(seen) > 10
+    np.testing.assert_allclose(seen, [first] * len(seen), atol=1e-9)
+
+
+def test_what_a_stream_remembers_fades_by_a_twentieth_with_each_batch(tmp_path):
+    model, expected = small(solver="working_set"), 0
+    for x in SIGNALS[:3]:
+        expected = 0.95 * expected + (model.partial_fit(x).codes_[0].maps() ** 2).sum(axis=(1, 2))
+    model.save(tmp_path / "model.npz")
+    np.testing.assert_allclose(np.load(tmp_path / "model.npz")["energies"], expected)
+
+
+def test_each_batch_draws_its_own_sample_of_the_slices():
+    sizes = []
+
+    def pursuit(targets, atoms, *_):
+        sizes.append(len(targets))
+        return np.zeros((len(targets), len(atoms)))
+
+    model = small(pursuit=pursuit, subsample=0.5, max_iter=3)
+    for x in SIGNALS[:3]:
+        model.partial_fit(x)
+    assert len({tuple(batch) for batch in np.reshape(sizes, (3, -1))}) == 3
 
 
 @solvers

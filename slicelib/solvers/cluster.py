@@ -172,12 +172,15 @@ def resumable(codes: Sequence[Any], client: Client | None) -> Sequence[Code]:
 def gathered(codes: Any) -> list[Code]:
     """A list of codes from one or many, fetching those that a cluster holds."""
     listed = codes if isinstance(codes, list | tuple) else [codes]
+    waiting = [code for code in listed if is_lazy(code) and not code.done()]
     try:
+        if waiting and not waiting[0].client.nthreads():
+            raise CancelledError  # or we would wait for ever
         found = [code.result() if is_lazy(code) else code for code in listed]
-    except (RuntimeError, CancelledError) as error:
+    except (RuntimeError, OSError, CancelledError) as error:
         raise ValueError(
-            "the codes were on a cluster whose client has closed; use save(path, codes=False), "
-            "or transform the signals again"
+            "the codes were on a cluster that has closed or has no workers; use "
+            "save(path, codes=False), or transform the signals again"
         ) from error
     if others := [type(code).__name__ for code in found if not isinstance(code, Code)]:
         raise TypeError(f"codes must be a Code or a list of them; got {others[0]}")

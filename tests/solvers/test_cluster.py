@@ -1,10 +1,10 @@
 """Fits on a real cluster of processes, bound to loopback."""
 
-import _thread
 import os
 import signal
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -114,9 +114,16 @@ def test_a_worker_uses_its_own_number_of_threads(disposable):
     assert seen == [3]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal to a thread")
 @pytest.mark.parametrize("loss", ["client", "cluster", "workers"])
-def test_the_last_iteration_survives_the_loss_of_the_cluster(disposable, loss, tmp_path):
-    interrupts = [threading.Timer(delay, _thread.interrupt_main) for delay in (0.3, 30)]
+def test_the_last_iteration_survives_the_loss_of_the_cluster(disposable, loss, tmp_path, request):
+    main = threading.main_thread().ident
+    ctrl_c = partial(signal.pthread_kill, main, signal.SIGINT)
+    interrupts = [threading.Timer(delay, ctrl_c) for delay in (0.5, 30)]
+    request.addfinalizer(interrupts[1].cancel)
+    # A job in the background starts with SIGINT ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, handler))
 
     def lose(progress):
         if progress.iteration == 3 and loss == "workers":
@@ -132,9 +139,10 @@ def test_the_last_iteration_survives_the_loss_of_the_cluster(disposable, loss, t
     fitted = model(callback=lose)
     with pytest.raises(KeyboardInterrupt if loss == "workers" else Exception):  # noqa: B017
         fitted.fit(SIGNALS, client=disposable)
-    hung = interrupts[1].finished.is_set()
-    interrupts[1].cancel()
-    assert not hung and fitted.n_iter_ == 3
+    assert not interrupts[1].finished.is_set() and fitted.n_iter_ == 3
+    if loss == "workers":
+        with pytest.raises(ValueError, match="no workers"):
+            fitted.save(tmp_path / "model.npz")
     fitted.save(tmp_path / "model.npz", codes=False)
     expected = model(max_iter=3).fit(SIGNALS)
     np.testing.assert_allclose(sl.load(tmp_path / "model.npz").atoms_, expected.atoms_, atol=1e-9)
