@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 
 import slicelib as sl
-from slicelib.solvers import loop, working_set
+from slicelib.solvers import loop
 from slicelib.steps.trainlets import Trainlets
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -158,14 +158,15 @@ def test_the_working_set_never_rises_once_lam_has_arrived(
     refused, arrived, code = [], [], loop._code
 
     def spy(shards, proposals, seed):
+        if reckless and len(proposals) == 2:  # a leap five times as far
+            leap = 5 * proposals[0] - 4 * proposals[1]
+            proposals[0] = leap / np.linalg.norm(leap, axis=1, keepdims=True)
         coded, atoms = code(shards, proposals, seed)
         refused.append(atoms is not proposals[0])
         arrived.append(coded.gather()[0].level == 1)
         return coded, atoms
 
     monkeypatch.setattr(loop, "_code", spy)
-    if reckless:
-        monkeypatch.setattr(working_set, "_MOMENTUM", 3.0)
     rng = np.random.default_rng(0)
     x = ndimage.gaussian_filter(rng.standard_normal(shape), 1)
     model = small(

@@ -166,6 +166,8 @@ def test_results_are_the_same_bit_for_bit_on_1_2_and_8_threads(
     monkeypatch.setattr(descent, "_THREAD_SAMPLES", 64)
     x, results = np.random.default_rng(0).standard_normal(shape).astype(dtype), []
     for count in (1, 2, 8):
+        if count == 8:  # nor does it matter whether the descent keeps its atoms
+            monkeypatch.setattr(descent, "_KEPT_BYTES", 0)
         model = sl.ConvDictionaryLearning(
             4, atom_shape, 0.6, solver=solver, max_iter=7, tol=0, random_state=0
         )

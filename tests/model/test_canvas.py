@@ -48,6 +48,15 @@ def test_each_signal_sees_only_itself_and_zeros(shapes, atom_shape):
         np.testing.assert_array_equal(canvas.extract(image, positions), expected)
 
 
+@pytest.mark.parametrize("shapes, atom_shape", [*LAYOUTS, ([(3, 9, 1)], (11, 8, 1))])
+def test_patch_sums_are_the_sums_of_the_patches(shapes, atom_shape):
+    canvas = Canvas(shapes, atom_shape)
+    image = np.random.default_rng(0).standard_normal(canvas.size)
+    patches = canvas.extract(image, np.arange(canvas.n_positions))
+    np.testing.assert_allclose(canvas.patch_sums(image), patches.sum(axis=1), atol=1e-12)
+    np.testing.assert_array_equal(canvas.patch_sums(image > 2) == 0, (patches <= 2).all(axis=1))
+
+
 def test_small_signals_lie_beside_each_other():
     shapes = [(500, 500, 1)] + [(16, 16, 1)] * 500
     canvas = Canvas(shapes, (5, 5, 1))

@@ -59,7 +59,7 @@ def assert_same_iterates(seen, literal):
 @pytest.mark.parametrize("shapes", [((9, 12), (3, 4)), ((40,), (7,)), ((3, 4, 5), (2, 3, 2))])
 def test_coding_equals_the_reference(shapes, masked, band, monkeypatch):
     # The correlation is direct, by a transform's matrix, or by the FFT, in several blocks.
-    monkeypatch.setattr(correlation, "_cheapest_length", lambda k, *_: band or k)
+    monkeypatch.setattr(correlation, "_costs", lambda k, *_: {k: 2, band or k: 1})
     monkeypatch.setattr(canvas, "_SMALLEST_BLOCK", 1)
     x, atoms, mask = example(*shapes, masked)
     seen = []
@@ -85,6 +85,22 @@ def test_learning_equals_the_reference(update, masked, monkeypatch):
     ).fit(x, mask=mask)  # fmt: skip
     assert_same_iterates(seen, reference.iterate(x, atoms, 0.2, 2, mask, dense))
     assert abs(seen[-1].atoms - atoms).max() > 0.05
+
+
+@pytest.mark.parametrize("learning", [False, True])
+def test_the_correlations_that_a_bound_skips_change_no_iterate(learning, monkeypatch):
+    x, atoms, mask = example((200,), (6,), masked=True)
+    x[40:] *= np.linspace(0.5, 0.05, 160)
+    seen, computed, at = [], [], correlation.Correlation.at
+    spy = lambda *args: computed.append(len(args[2])) or at(*args)  # noqa: E731
+    monkeypatch.setattr(correlation.Correlation, "at", spy)
+    sl.ConvDictionaryLearning(
+        5, (6,), 0.5, update="mod" if learning else lambda D, *_: D, rho=2, init=atoms, max_iter=30,
+        tol=0, callback=lambda progress: seen.extend(progress.codes()),
+    ).fit(x, mask=mask)  # fmt: skip
+    update = dense_mod if learning else None
+    assert_same_iterates(seen, reference.iterate(x, atoms, 0.5, 2, mask, update))
+    assert len(computed) > 20 and np.median(computed) < 100
 
 
 @pytest.mark.parametrize("masked", [False, True])
