@@ -21,6 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slicelib.checks import Shape
+from slicelib.model.canvas import Canvas
 from slicelib.model.code import Code, dot
 from slicelib.model.needles import Needles
 from slicelib.solvers.descent import descend
@@ -31,7 +32,7 @@ from slicelib.solvers.state import State
 from slicelib.steps.updates import normalized
 from slicelib.threads import each
 
-_DECAY = 0.6  # of λ in an iteration, starting from the largest correlation
+_DECAY, _SERIES_DECAY = 0.6, 0.3  # of λ in an iteration, starting from the largest correlation
 # A rough iteration will do while the problem is still changing. By whether the atoms move and
 # whether λ falls: every how-manyth column is scanned, and how many sweeps follow.
 _EFFORT = {
@@ -71,12 +72,13 @@ class WorkingSetState(State):
     def step(self, atoms: np.ndarray, seed: int) -> WorkingSetState:
         problem, moved = self.problem, not np.array_equal(atoms, self.atoms)
         error = problem.error(self.needles, atoms, None) if moved else self.error.copy()
-        stride, sweeps = _EFFORT[moved or not self.turn, _DECAY * self.level > 1]
+        decay = _DECAY if len(problem.canvas.shape) > 1 else _SERIES_DECAY
+        stride, sweeps = _EFFORT[moved or not self.turn, decay * self.level > 1]
         columns = slice(self.turn % stride, None, stride)
         excess = self.excess if stride == 1 else problem.peaks(error, atoms, columns) / problem.lam
-        level = max(_DECAY * min(self.level, worst := float(excess.max())), 1.0)
+        level = max(decay * min(self.level, worst := float(excess.max())), 1.0)
 
-        positions = np.flatnonzero((excess > level) & _strongest(excess, problem.canvas.strides))
+        positions = np.flatnonzero((excess > level) & _strongest(excess, problem.canvas))
         chunks = np.array_split(positions, len(positions) // problem.canvas.chunk + 1)
         added = each(lambda some: self._violators(atoms, error, some, level), chunks)
         needles = Needles.join([self.needles, *added])
@@ -220,11 +222,13 @@ def descend_atoms(shards: Shards[WorkingSetState], atoms: np.ndarray) -> Proposa
     return shards, [atoms]
 
 
-def _strongest(values: np.ndarray, strides: Sequence[int]) -> np.ndarray:
-    """Where no position next to this one, diagonals included, has a larger value."""
+def _strongest(values: np.ndarray, canvas: Canvas) -> np.ndarray:
+    """Where no position within a tenth of an atom's length, or next to this one, has more."""
     largest = values.copy()
-    for stride in strides:
-        before = largest.copy()
-        np.maximum(largest[stride:], before[:-stride], out=largest[stride:])
-        np.maximum(largest[:-stride], before[stride:], out=largest[:-stride])
+    for margin, stride in zip(canvas.margin, canvas.strides, strict=True):
+        done, radius = 0, max(margin // 10, 1)
+        while step := min(2 * done + 1, radius - done):  # each pass triples the length covered
+            before, shift, done = largest.copy(), step * stride, done + step
+            np.maximum(largest[shift:], before[:-shift], out=largest[shift:])
+            np.maximum(largest[:-shift], before[shift:], out=largest[:-shift])
     return values == largest
