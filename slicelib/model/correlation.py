@@ -27,12 +27,10 @@ class Correlation:
 
     def __init__(self, canvas: Canvas, atoms: np.ndarray) -> None:
         self.canvas, self.atoms, self.series = canvas, atoms, len(canvas.shape) == 1
-        (m, n), k = atoms.shape, canvas.atom_shape[0]
+        m, k = len(atoms), canvas.atom_shape[0]
         self.length = 2 * fft.next_fast_len(2 * k, real=True) if self.series else 2 * k + 2
         self.rows = self.length - k + 1  # of positions, that a band of this length serves
-        # The cost with bands over that without. The constants were fitted to timings.
-        transforms = (m + canvas.channels) * (150 if self.series else self.length + 50)
-        self.share = min(2 * self.length / (self.rows * k) + transforms / (n * (m + 12)), 1)
+        self.share = min(_relative_cost(self), 1)
         self.unit = self.rows * canvas.strides[0] if self.share < 1 else 1  # positions in a band
         self.blocks = canvas.blocks(self.unit, 8)
         if self.share < 1:
@@ -57,7 +55,9 @@ class Correlation:
         each(fill, self.blocks)
         return peaks[: self.canvas.n_positions]
 
-    def pieces(self, image: np.ndarray, start: int, stop: int, columns: slice = slice(None)) -> Pieces:
+    def pieces(
+        self, image: np.ndarray, start: int, stop: int, columns: slice = slice(None)
+    ) -> Pieces:
         """Cover a block. Each piece overwrites the last, and means nothing from ``stop`` on."""
         canvas = self.canvas
         if self.share == 1:
@@ -76,7 +76,9 @@ class Correlation:
         wide = row + int(canvas.margin[1:] @ canvas.strides[1:]) * canvas.channels
         steps = np.array([row, self.rows * row, 1]) * image.itemsize
         bands = as_strided(samples, (self.length, count, wide), steps)
-        yield from self._of_series(bands, grid) if self.series else self._of_bands(bands, grid, columns)
+        yield from (
+            self._of_series(bands, grid) if self.series else self._of_bands(bands, grid, columns)
+        )
 
     def at(self, image: np.ndarray, positions: np.ndarray) -> Pieces:
         """Like `pieces`, for some positions only."""
@@ -100,10 +102,15 @@ class Correlation:
         inner = [stride * canvas.channels for stride in canvas.strides[1:]]
         steps = np.array([count * wide, *inner, 1, wide, canvas.channels]) * bands.itemsize
         shape = len(spectra), *canvas.atom_shape[1:], count, canvas.strides[0]
-        windows, grid = as_strided(spectra, shape, steps)[..., columns], grid.swapaxes(0, 1)[..., columns]
+        windows, grid = (
+            as_strided(spectra, shape, steps)[..., columns],
+            grid.swapaxes(0, 1)[..., columns],
+        )
         size = max(_PIECE_ENTRIES // (self.rows * max(m, self.filters.shape[2])), 16)
         across = grid.shape[2]
-        for some, part in itertools.product(parts(count, size // (across or 1)), parts(across, size)):
+        for some, part in itertools.product(
+            parts(count, size // (across or 1)), parts(across, size)
+        ):
             products = _product(self.filters, windows[..., some, part]).reshape(len(spectra), -1)
             found = scratch("a", (self.rows, products.shape[1]), bands.dtype)
             np.matmul(self.inverse, products, out=found)
@@ -114,6 +121,13 @@ def peak(correlations: np.ndarray, positive: bool) -> np.ndarray:
     """The largest magnitude over the atoms, or the largest value if codes must be ``positive``."""
     largest = correlations.max(axis=1)
     return largest if positive else np.maximum(largest, -correlations.min(axis=1))
+
+
+def _relative_cost(operator: Correlation) -> float:
+    """With bands, over that without. The constants, for copies and transforms, fit timings."""
+    (m, n), canvas, length = operator.atoms.shape, operator.canvas, operator.length
+    transforms = (m + canvas.channels) * (150 if operator.series else length + 50)
+    return 2 * length / (operator.rows * canvas.atom_shape[0]) + transforms / (n * (m + 12))
 
 
 def _product(filters: np.ndarray, windows: np.ndarray) -> np.ndarray:

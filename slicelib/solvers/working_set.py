@@ -43,6 +43,7 @@ _EFFORT = {
 }
 _NEARLY_SOLVED = 1.15  # the largest correlation over λ, below which a few entries hold up the rest
 _ATOM_STEPS = 2
+_MOMENTUM = 1.0  # the atoms' leap, over their move since the last iteration
 _RECENTRING_PERIOD = 5  # iterations
 _SPARE = 0.05  # shift an atom only if the row that it would lose is almost empty
 
@@ -174,7 +175,7 @@ class WorkingSetUpdate:
         leap, plain = self.last or (atoms, atoms)
         followed = np.isclose(atoms, leap).all(axis=1, keepdims=True)
         velocity = (new - np.where(followed, plain, atoms)) * ~shifts.any(axis=1, keepdims=True)
-        self.last = normalized(new + velocity, new), new
+        self.last = normalized(new + _MOMENTUM * velocity, new), new
         return shards, self.last
 
 

@@ -18,19 +18,13 @@ LAYOUTS = {
     "tall atoms": ([(100, 6, 1)], (70, 3, 1)),
     "volumes": ([(12, 7, 9, 2), (3, 3, 2, 2)], (4, 3, 5, 2)),
 }
-COSTS = {
-    "direct": lambda k, *_: {k: 1},
-    "matrix": lambda k, *_: {k: 2, 2 * k + 2: 1},
-    "fft": lambda k, *_: {k: 2, 4 * k + 130: 1},
-    "chosen": correlation._costs,
-}
 
 
-@pytest.mark.parametrize("way", COSTS)
+@pytest.mark.parametrize("cost", [0.5, 2], ids=["bands", "direct"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("dtype, tolerance", [(np.float64, 1e-10), (np.float32, 2e-4)])
-def test_every_way_equals_scipy(layout, way, dtype, tolerance, monkeypatch):
-    monkeypatch.setattr(correlation, "_costs", COSTS[way])
+def test_every_way_equals_scipy(layout, cost, dtype, tolerance, monkeypatch):
+    monkeypatch.setattr(correlation, "_relative_cost", lambda _: cost)
     if dtype is np.float64:  # with seams between blocks and between pieces
         monkeypatch.setattr(correlation, "_PIECE_ENTRIES", 1)
         monkeypatch.setattr(canvas, "_SMALLEST_BLOCK", 1)
@@ -66,4 +60,4 @@ def test_every_way_equals_scipy(layout, way, dtype, tolerance, monkeypatch):
 def test_only_large_atoms_are_transformed(atom_shape, transformed):
     sheet = canvas.Canvas([atom_shape], atom_shape)
     operator = correlation.Correlation(sheet, np.ones((16, np.prod(atom_shape))))
-    assert (operator.rows > 1) == transformed
+    assert (operator.share < 1) == transformed

@@ -55,11 +55,11 @@ def assert_same_iterates(seen, literal):
     assert np.diff(seen[-1].needles.indptr).max() > 1
 
 
-@pytest.mark.parametrize("masked, band", [(False, 0), (True, 0), (True, 10), (False, 130)])
+@pytest.mark.parametrize("masked, band", [(False, 0), (True, 0), (True, 1), (False, 1)])
 @pytest.mark.parametrize("shapes", [((9, 12), (3, 4)), ((40,), (7,)), ((3, 4, 5), (2, 3, 2))])
 def test_coding_equals_the_reference(shapes, masked, band, monkeypatch):
-    # The correlation is direct, by a transform's matrix, or by the FFT, in several blocks.
-    monkeypatch.setattr(correlation, "_costs", lambda k, *_: {k: 2, band or k: 1})
+    # The correlation is direct or by bands, in several blocks.
+    monkeypatch.setattr(correlation, "_relative_cost", lambda _: 0.5 if band else 2)
     monkeypatch.setattr(canvas, "_SMALLEST_BLOCK", 1)
     x, atoms, mask = example(*shapes, masked)
     seen = []
@@ -150,6 +150,6 @@ def test_subsampling_skips_the_other_slices_and_finds_the_same_optimum(monkeypat
     assert code.objective == pytest.approx(best.objective, rel=1e-3)
 
     extracted.clear()  # a user's pursuit is shown every slice that was drawn
-    idle = lambda targets, atoms, *_: np.zeros((len(targets), len(atoms)))  # noqa: E731
-    sl.encode(x, atoms, 0.8, pursuit=idle, subsample=0.3, max_iter=50, tol=0, random_state=0)
+    faint = lambda targets, atoms, *_: targets @ atoms.T / 99  # noqa: E731
+    sl.encode(x, atoms, 0.8, pursuit=faint, subsample=0.3, max_iter=50, tol=0, random_state=0)
     assert sum(extracted) / (50 * code.needles.shape[0]) == pytest.approx(0.3, abs=0.01)
