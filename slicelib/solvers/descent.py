@@ -58,7 +58,7 @@ def descend(
             patches = gathered.view(error.dtype).reshape(-1, n)
             new = old + w * np.vecdot(patches, a)
             new -= np.minimum(np.maximum(new, low), high)
-            patches -= np.multiply(a, (new - old)[:, None], out=a if prepared is prepare else None)
+            patches -= a * (new - old)[:, None]
             rows[at], old[:] = gathered, new
 
     for groups in sweeps * stages:

@@ -33,14 +33,6 @@ from slicelib.steps.updates import normalized
 from slicelib.threads import each
 
 _DECAY, _SERIES_DECAY = 0.6, 0.3  # of λ in an iteration, starting from the largest correlation
-# A rough iteration will do while the problem is still changing. By whether the atoms move and
-# whether λ falls: every how-manyth column is scanned, and how many sweeps follow.
-_EFFORT = {
-    (True, True): (4, 2),
-    (True, False): (3, 2),
-    (False, True): (2, 3),
-    (False, False): (1, 7),
-}
 _NEARLY_SOLVED = 1.15  # the largest correlation over λ, below which a few entries hold up the rest
 _ATOM_STEPS = 2
 _MOMENTUM = 1.0  # the atoms' leap, over their move since the last iteration
@@ -74,7 +66,11 @@ class WorkingSetState(State):
         problem, moved = self.problem, not np.array_equal(atoms, self.atoms)
         error = problem.error(self.needles, atoms, None) if moved else self.error.copy()
         decay = _DECAY if len(problem.canvas.shape) > 1 else _SERIES_DECAY
-        stride, sweeps = _EFFORT[moved or not self.turn, decay * self.level > 1]
+        # While the atoms or λ still move, it is enough to scan some columns and sweep briefly.
+        if decay * self.level > 1:
+            stride, sweeps = (4, 2) if moved or not self.turn else (2, 3)
+        else:
+            stride, sweeps = (3, 2) if moved else (1, 7)
         columns = slice(self.turn % stride, None, stride)
         excess = self.excess if stride == 1 else problem.peaks(error, atoms, columns) / problem.lam
         level = max(decay * min(self.level, worst := float(excess.max())), 1.0)
@@ -109,10 +105,8 @@ class WorkingSetState(State):
         here = positions[row] == near.position
         scores[row[here], near.atom[here]] = 0
         best = Needles(positions, scores.argmax(axis=1), np.zeros(len(positions), error.dtype))
-        violates = (
-            scores[np.arange(len(positions)), best.atom] > level * self.problem.lam[positions]
-        )
-        return best.take(violates)
+        score = scores[np.arange(len(positions)), best.atom]
+        return best.take(score > level * self.problem.lam[positions])
 
     def slopes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each atom: minus the fit's gradient, its coefficients' energy, and their penalty."""
@@ -171,7 +165,7 @@ class WorkingSetUpdate:
         if trial is None or trial[0].total(State.summary)[0] >= shards.total(State.summary)[0]:
             trial, shifts = descend_atoms(shards, atoms), 0 * shifts
         shards, (new,) = trial
-        # An atom starts again from rest if it was shifted or replaced, or its last leap refused.
+        # An atom starts from rest if it was shifted or replaced, or if its last leap was undone.
         leap, plain = self.last or (atoms, atoms)
         followed = np.isclose(atoms, leap).all(axis=1, keepdims=True)
         velocity = (new - np.where(followed, plain, atoms)) * ~shifts.any(axis=1, keepdims=True)
