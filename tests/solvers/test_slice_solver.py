@@ -90,16 +90,16 @@ def test_learning_equals_the_reference(update, masked, monkeypatch):
 @pytest.mark.parametrize("learning", [False, True])
 def test_the_correlations_that_a_bound_skips_change_no_iterate(learning, monkeypatch):
     x, atoms, mask = example((200,), (6,), masked=True)
-    x[40:] *= np.linspace(0.5, 0.05, 160)
+    x[40:] *= np.linspace(0.2, 0.02, 160)
     seen, computed, at = [], [], correlation.Correlation.at
     spy = lambda *args: computed.append(len(args[2])) or at(*args)  # noqa: E731
     monkeypatch.setattr(correlation.Correlation, "at", spy)
     sl.ConvDictionaryLearning(
-        5, (6,), 0.5, update="mod" if learning else lambda D, *_: D, rho=2, init=atoms, max_iter=30,
+        5, (6,), 0.25, update="mod" if learning else lambda D, *_: D, rho=2, init=atoms, max_iter=30,
         tol=0, callback=lambda progress: seen.extend(progress.codes()),
     ).fit(x, mask=mask)  # fmt: skip
     update = dense_mod if learning else None
-    assert_same_iterates(seen, reference.iterate(x, atoms, 0.5, 2, mask, update))
+    assert_same_iterates(seen, reference.iterate(x, atoms, 0.25, 2, mask, update))
     assert len(computed) > 20 and np.median(computed) < 100
 
 
