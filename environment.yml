@@ -10,8 +10,8 @@ dependencies:
   - scikit-learn>=1.6
   - scikit-image>=0.25
   - pillow>=11.3
-  - tifffile>=2025.1.10
-  - imagecodecs>=2024.12.30
+  - tifffile>=2026.3.3
+  - imagecodecs>=2026.3.6
   - pywavelets>=1.8
   - matplotlib>=3.9
   - joblib>=1.4
