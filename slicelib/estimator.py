@@ -194,10 +194,11 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
             if end is not None:
                 self._adopt(start, end, rows[: end.iteration - 1], warm)
         assert end is not None
-        warn_if_empty(end)
-        gain = rows[-_WINDOW - 1 :][0][0] - end.objective
-        if self.tol > 0 and not watch.stopped and not converged(end) and gain > end.objective / 100:
-            finding = f"the last iterations still gained {gain / (gain + end.objective):.1%}"
+        idle, before = warn_if_empty(end), rows[-_WINDOW - 1 :][0][0]
+        unfinished = idle or before > 1.01 * end.objective
+        if self.tol > 0 and unfinished and not (watch.stopped or converged(end)):
+            finding = f"the last iterations still gained {1 - end.objective / before:.1%}"
+            finding = "every code is still empty" if idle else finding
             warn_unconverged(f"fit stopped at max_iter={self.max_iter}, and {finding}", self.solver)
         return self
 

@@ -71,6 +71,14 @@ def test_fit_is_silent_when_it_stops_as_asked(options):
     assert first > 1.1 * last
 
 
+def test_fit_warns_if_it_ends_before_the_slice_solver_has_coded_anything():
+    model = learner(solver="slice", lam_ratio=0.9, tol=1e-4)
+    with pytest.warns(ConvergenceWarning, match="still empty"):
+        model.fit(X)
+    assert not model.history_["nonzeros"].any()
+    model.set_params(lam_ratio=None).fit(0 * X)
+
+
 def test_a_warm_fit_is_not_compared_with_the_objective_of_other_signals():
     model = learner(max_iter=60, warm_start=True).fit([X] * 4)
     model.set_params(max_iter=1, tol=1e-4).fit(X[:100])

@@ -13,17 +13,19 @@ from slicelib.solvers.shards import Shards
 _TINY_LAM = 0.005  # of lam_max
 
 
-def warn_if_empty(progress: Progress, stacklevel: int = 3) -> None:
-    """Say so if λ is what keeps every code empty."""
-    if progress.nonzeros == 0:
-        answers = progress.shards.ask(lambda state: state.problem.lam_max(state.atoms))
-        largest, too_large = zip(*answers, strict=True)
-        if all(too_large) and max(largest) > 0:
-            message = (
-                f"every code is empty: lam must be below {max(largest):.3g}, the largest "
-                f"correlation of an atom with the data. Try lam={max(largest) / 10:.2g}"
-            )
-            warnings.warn(message, UserWarning, stacklevel=stacklevel)
+def warn_if_empty(progress: Progress, stacklevel: int = 3) -> bool:
+    """Say so if λ keeps every code empty. Return whether they are empty for want of iterations."""
+    if progress.nonzeros:
+        return False
+    answers = progress.shards.ask(lambda state: state.problem.lam_max(state.atoms))
+    largest, too_large = zip(*answers, strict=True)
+    if all(too_large) and max(largest) > 0:
+        message = (
+            f"every code is empty: lam must be below {max(largest):.3g}, the largest "
+            f"correlation of an atom with the data. Try lam={max(largest) / 10:.2g}"
+        )
+        warnings.warn(message, UserWarning, stacklevel=stacklevel)
+    return not all(too_large)
 
 
 def warn_if_unprepared(shards: Shards[Problem], atoms: np.ndarray, lam_chosen: bool) -> None:
