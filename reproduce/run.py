@@ -133,6 +133,7 @@ class Run:
         print(f"{claim.rstrip('.')} ({where})")
         for label, text in printed.items():
             print(textwrap.fill(f"  {label + ':':<11}{text}", 96, subsequent_indent=13 * " "))
+        print()
 
     def _exhibit(self, numbers: object, name: str, **entry: object) -> None:
         frame, path = pd.DataFrame(numbers), self.path(f"{name}.csv")

@@ -11,8 +11,8 @@ from reproduce.rivals import ono, zhang_patel
 KINDS = {"periodic": mixtures.mixture, "real": mixtures.real}
 # Where the search for each method's weight starts. The proposed method's weight is ξ.
 WEIGHTS = {
-    "periodic": {"Proposed": 0.015, "Ono": 1.0, "Zhang–Patel style": 0.02, "Plain TV": 0.12},
-    "real": {"Proposed": 0.05, "Ono": ono.WEIGHT, "Zhang–Patel style": 0.014, "Plain TV": 0.07},
+    "periodic": {"Proposed": 0.008, "Ono": 1.0, "Zhang–Patel style": 0.017, "Plain TV": 0.12},
+    "real": {"Proposed": 0.025, "Ono": 0.84, "Zhang–Patel style": 0.011, "Plain TV": 0.05},
 }
 LAM_PER_XI = 4  # on tuning mixtures, periodic textures do best at 3 and real ones at 5
 

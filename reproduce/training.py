@@ -208,18 +208,27 @@ def minimum(atoms: np.ndarray, signals: list[np.ndarray], lam: float) -> float:
     return sum(code.objective for code in codes)
 
 
-def search(score: Callable[[float], float], grid: Sequence[float]) -> dict[float, float]:
+def search(
+    score: Callable[[float], float], grid: Sequence[float], refine: bool = False
+) -> dict[float, float]:
     """Score a rising geometric grid, and extend it while its highest score lies at an end.
 
-    No method is then held back by the grid. One or two values are taken as they are.
+    No method is then held back by the grid. ``refine`` adds half steps around the best, for a
+    sharp peak. One or two values are taken as they are.
     """
     scores = {value: score(value) for value in grid}
-    for _ in range(4 if len(grid) > 2 else 0):
-        best, ratio = max(scores, key=scores.__getitem__), grid[1] / grid[0]
+    if len(grid) < 3:
+        return scores
+    ratio = grid[1] / grid[0]
+    for _ in range(4):
+        best = max(scores, key=scores.__getitem__)
         if min(scores) < best < max(scores):
             break
         value = float(f"{best / ratio if best == min(scores) else best * ratio:.3g}")
         scores[value] = score(value)
+    if refine:
+        best = max(scores, key=scores.__getitem__)
+        scores |= {value: score(value) for value in (best / ratio**0.5, best * ratio**0.5)}
     return dict(sorted(scores.items()))
 
 

@@ -1,5 +1,6 @@
 """The files that say the same thing twice agree, and the notebooks keep their conventions."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import papermill
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -65,7 +67,7 @@ def test_generated_pages_follow_the_committed_manifests(tmp_path):
             assert [file for file in public if not (path.parent / file).exists()] == []
     shutil.copy(ROOT / "README.md", tmp_path)
     report.write_pages(tmp_path / "figures", tmp_path / "README.md")
-    for page in ("README.md", "figures/README.md"):
+    for page in ("README.md", "figures/README.md", "figures/extras.md"):
         stale = (tmp_path / page).read_bytes() != (ROOT / page).read_bytes()
         assert not stale, f"{page} is out of date: run `python -m reproduce report`"
 
@@ -90,3 +92,39 @@ def test_notebook_is_committed_with_outputs_that_nbval_compares(path):
     assert any(map(str.isdigit, printed))
     assert runner.absolute_paths(notebook) == []
     assert path.stat().st_size <= runner.MAX_NOTEBOOK_BYTES
+
+
+@each_notebook
+def test_papermill_explains_every_parameter(path):
+    explained = papermill.inspect_notebook(str(path))
+    assert list(explained) == list(parameters.defaults(path))
+    for name, value in parameters.defaults(path).items():
+        assert explained[name]["inferred_type_name"] == type(value).__name__
+        assert explained[name]["help"]
+
+
+@each_notebook
+def test_notebook_opens_with_its_differences_and_ends_with_folded_solutions(path):
+    cells = parameters.read(path).cells
+    assert "This run and the paper" in cells[0].source and "../figures/README.md" in cells[0].source
+    solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", ())]
+    assert len(solutions) in (2, 3)
+    assert all(cell.metadata.jupyter.source_hidden and cell.outputs for cell in solutions)
+
+
+@each_notebook
+def test_no_stored_check_has_failed(path):
+    outputs = [output for cell in parameters.read(path).cells for output in cell.get("outputs", ())]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert not re.search(r": +False$", "".join(o.get("text", "") for o in outputs), re.MULTILINE)
+
+
+def test_no_result_is_stored_twice():
+    listed = [
+        (source / file).read_bytes()
+        for source in ROOT.glob("figures/*/")
+        for entry in manifest.read(source).values()
+        for file in manifest.files(entry)
+        if not file.startswith("private/")
+    ]
+    assert len(set(listed)) == len(listed)

@@ -8,7 +8,7 @@ from skimage.restoration import inpaint_biharmonic
 import slicelib as sl
 from reproduce import data, masks, published, style, training, verdicts
 from reproduce.cache import cached
-from reproduce.inpainting import LABELS, psnr
+from reproduce.inpainting import psnr
 from reproduce.run import Run
 
 _HEADS = {
@@ -88,19 +88,21 @@ def table2_claims(
     if "heide" in scores:
         leads = scores["proposed"] - scores["heide"]
         chance = verdicts.spread(draws["proposed"] - draws["heide"])
-        by_seed = [(ours - by_dictionary[-1]).mean() for ours in by_dictionary[:-1]]
-        verdict = verdicts.agreed(
-            verdicts.over_images(leads, chance), verdicts.over_repeats(by_seed)
+        same_solver = pd.concat(by_dictionary[:-1], axis=1).sub(by_dictionary[-1], axis=0)
+        lead = same_solver.mean(axis=None)
+        doubt = max(
+            verdicts.spread(same_solver.mean()), verdicts.interval(same_solver.mean(axis=1))
         )
+        verdict = verdicts.agreed(verdicts.over_images(leads, chance), verdicts.beyond(lead, doubt))
         measured = (
             f"{_lead(run, leads, chance)}, against SPORCO's version; with one solver and equal "
-            f"training, {verdicts.with_spread(by_seed, '+' + _decimals(run), ' dB')}"
+            f"training, {lead:+{_decimals(run)}}" + f" ± {doubt:.2f}" * bool(np.isfinite(doubt))
         )
     run.claim(
         "The method inpaints better than Heide's",
         where="Table 2",
         published=_lead(run, _PUBLISHED["proposed"] - _PUBLISHED["heide"], 0),
-        rule="ahead as run, over masks, and with one solver, over seeds",
+        rule="ahead as run, over masks, and with one solver, over seeds and images",
         measured=measured,
         holds=verdict,
     )
@@ -203,7 +205,7 @@ def photograph(run: Run, size: int, seed: int) -> None:
     fig = style.panels(rows[0] | rows[1] | rows[2], len(masks.KINDS))
     for ax in fig.axes:
         ax.title.set_fontsize(9)
-    caption = f"Four kinds of damage, filled by {LABELS['biharmonic']} and sl.inpaint. "
+    caption = "Four kinds of damage, filled by biharmonic interpolation and by sl.inpaint. "
     caption += f"{data.credit('Chelsea')}."
     table = pd.DataFrame(numbers).T.rename_axis("damage")
     run.figure(fig, "inpainting_photograph", caption, table, pixels=False)

@@ -55,10 +55,15 @@ def figure7(
 
 
 def scores(
-    run: Run, grids: dict[tuple[str, str], dict[float, float]], found: dict[str, pd.DataFrame]
+    run: Run, grids: dict[str, dict[str, dict[float, float]]], found: dict[str, pd.DataFrame]
 ) -> None:
     """The tuning grids by kind and method, and each kind's PSNR by mixture and method."""
-    tuning = [(*key, *point) for key, grid in grids.items() for point in grid.items()]
+    tuning = [
+        (kind, method, *point)
+        for kind in grids
+        for method, grid in grids[kind].items()
+        for point in grid.items()
+    ]
     table = pd.DataFrame(tuning, columns=["textures", "method", "weight", "psnr"])
     run.table(table, "separation_tuning", "Mean PSNR on the tuning mixtures.")
     numbers = pd.concat(found, names=["textures", "mixture"])

@@ -150,5 +150,5 @@ def _carved(image: np.ndarray, pieces: np.ndarray, top: int, left: int) -> Figur
         style.show(axes[title], shown, title, np.abs(patch).max() or 1)
     shares = energies[:40] / (energies.sum() or 1)
     axes["energies"].bar(np.arange(len(shares)) + 1, 100 * shares)
-    axes["energies"].set(title="% of the slices' energy, by rank", ylim=(0, 50))
+    axes["energies"].set(title="% of the slices' energy, by rank", ylim=(0, 30))
     return fig

@@ -122,6 +122,11 @@ def _statement(claim: Claim) -> str:
     return escaped(claim["claim"].rstrip("."))
 
 
+def _measured(claim: Claim) -> str:
+    """The measurement as a sentence. A Greek first letter is a symbol, and stays as it is."""
+    return re.sub("^[a-z]", lambda first: first[0].upper(), escaped(claim["measured"])) + "."
+
+
 def _counts(results: Results) -> str:
     counts = Counter(claim["verdict"] for _, claim in _deciding(results))
     return markdown_table([verdicts.ALL, [str(counts[verdict]) for verdict in verdicts.ALL]])
@@ -182,21 +187,13 @@ def _results(results: Results) -> str:
 
 
 def _section(results: Results, section: str) -> list[str]:
-    """One picture or table, a sentence for each kind of verdict, and how to make it again."""
+    """One picture or table, a line for each of its claims, and how to make it again."""
     found = _leading(results, section)
     if not found:
         return ["Nothing to show yet."]
     source, file, exhibit = found
     claims = [pair for pair in _deciding(results) if _section_of(pair[1]) == section]
-    sentences = []
-    for verdict in verdicts.ALL:
-        said = [
-            f"{_statement(c)}: {escaped(c['measured'])}."
-            for _, c in claims
-            if c["verdict"] == verdict
-        ]
-        if said:
-            sentences.append(f"- **{verdict.capitalize()}.** {' '.join(said)}")
+    sentences = [f"- {_statement(c)}: **{c['verdict']}**. {_measured(c)}" for _, c in claims]
     commands = [f"`{results[source][file]['command']}`"]
     if source == "open" and any(tested_on == "paper" for tested_on, _ in claims):
         commands.append("the verdicts are from `--data paper`")
@@ -204,21 +201,28 @@ def _section(results: Results, section: str) -> list[str]:
         f"[{file}](../notebooks/{file}), [numbers]({source}/{exhibit['name']}.csv), "
         + "; ".join(commands)
     )
+    if section == "Table 2":
+        origin += ". [Dictionary or solver?](extras.md#dictionary-or-solver)"
     parts = [_body(found), f"*{escaped(exhibit['caption'])}*", "\n".join(sentences), origin]
     return list(filter(None, parts))
 
 
 def _claims_table(results: Results) -> str:
     """One row a claim. A measurement that stands under a figure is not repeated."""
-    rows = [["claim", "rule", "verdict", "on open data"]]
+    rows = [["claim", "rule", "verdict", "data"]]
     for versions in _claims(results):
         (source, claim), *others = versions.items()
         section, verdict = _section_of(claim), f"**{claim['verdict']}**"
         if not (section and _leading(results, section)):
             verdict += f": {escaped(claim['measured'])}"
         where = re.sub("|".join(SECTIONS), lambda name: _link(name[0]), escaped(claim["where"]))
-        repeated = others[0][1]["verdict"] if others else "tested only there" * (source == "open")
-        rows.append([f"{_statement(claim)} ({where})", escaped(claim["rule"]), verdict, repeated])
+        tested_on = source
+        for _, again in others:
+            if again["verdict"] == claim["verdict"]:
+                tested_on = "both"
+            else:
+                tested_on += f" (open: {again['verdict']})"
+        rows.append([f"{_statement(claim)} ({where})", escaped(claim["rule"]), verdict, tested_on])
     files = " and ".join(f"[{_SOURCES[source]}]({source}/claims.csv)" for source in results)
     return f"{markdown_table(rows)}\n\nEvery measurement beside what was published: {files}."
 

@@ -32,7 +32,7 @@ def learn_dictionaries(n_iter: int = 40, size: int = 64) -> tuple[np.ndarray, np
     def learn(images: list[np.ndarray], n_atoms: int) -> np.ndarray:
         details = [image - gaussian_filter(image, 3) for image in images]
         model = sl.ConvDictionaryLearning(
-            n_atoms, (11, 11), lam=0.2, max_iter=n_iter, random_state=0
+            n_atoms, (11, 11), lam=0.2, max_iter=n_iter, tol=0, random_state=0
         )
         return model.fit(details).atoms_
 

@@ -61,6 +61,8 @@ def test_figure_4_starts_from_noise_and_makes_the_stated_updates():
 def test_a_search_goes_on_until_its_best_is_inside():
     scores = training.search(lambda value: -abs(np.log(value / 16)), [1, 2, 4])
     assert list(scores) == [1, 2, 4, 8, 16, 32]
+    refined = training.search(lambda value: -abs(np.log(value / 7)), [1, 4, 16], refine=True)
+    assert list(refined) == [1, 2, 4, 8, 16]
     assert list(training.search(lambda value: -abs(np.log(value)), [1, 2, 4])) == [0.5, 1, 2, 4]
 
 

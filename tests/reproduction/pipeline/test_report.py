@@ -35,7 +35,7 @@ def test_the_papers_data_decides_and_private_pictures_are_not_linked(tmp_path):
     report.write_pages(tmp_path, readme)
 
     page = (tmp_path / "README.md").read_text(encoding="utf-8")
-    assert r"|A \| \<b\> (§4)|x|**does not hold**: paper value|holds|" in page
+    assert r"|A \| \<b\> (§4)|x|**does not hold**: paper value|paper (open: holds)|" in page
     assert "(open/f.png)" in page
     assert "private" not in page + (tmp_path / "extras.md").read_text(encoding="utf-8")
     summary = readme.read_text(encoding="utf-8")
@@ -49,6 +49,7 @@ def test_the_page_has_the_papers_order_and_shows_its_data_where_it_may(tmp_path)
         manifest.replace(tmp_path / source, "01_model.ipynb", entry(source, "holds", "f.png"))
     report.write_pages(tmp_path)
     page = (tmp_path / "README.md").read_text(encoding="utf-8")
+    assert "|both|" in page
     assert "(paper/f.png)" in page and page.count("f.png") == 1
     figures = [f"Figure {number}" for number in range(1, 9)]
     order = [*figures[:3], "Table 1", *figures[3:5], "Table 2", *figures[5:], "Claims"]
