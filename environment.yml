@@ -43,5 +43,5 @@ dependencies:
   - pip
   - pip:
       # rivals
-      - sporco>=0.2.2
+      - sporco>=0.2.2.post1
       - -e .

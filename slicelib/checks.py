@@ -76,7 +76,7 @@ def real_array(value: object, name: str) -> np.ndarray:
     except ValueError:
         raise ValueError(f"{name} must be one array; got rows of different lengths") from None
     columns: list[np.dtype] = getattr(value, "dtypes", [array.dtype])
-    if array.dtype == object and all(column.kind in "biuf" for column in np.ravel(columns)):
+    if array.dtype == object and all(column.kind in "biuf" for column in np.array(columns).flat):
         array = methodcaller("to_numpy", float, na_value=np.nan)(value)  # pandas' nullable numbers
     if array.dtype.kind not in "biuf":
         given = array.dtype if array.dtype.kind == "c" or array.ndim else type(value).__name__
