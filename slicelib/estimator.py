@@ -308,9 +308,8 @@ class ConvDictionaryLearning(TransformerMixin, BaseEstimator):
         if warm:
             history["seconds"] += self.history_["seconds"][-1]
             history = {name: np.append(self.history_[name], history[name]) for name in _HISTORY}
-        self._set(
-            end.atoms.copy(), history, seen + start.n_signals, past + end.energies, start.lam_max
-        )
+        seen += start.n_signals
+        self._set(end.atoms.copy(), history, seen, past + end.energies, start.lam_max)
         self.codes_: list[Code] = []
         # If an error is on its way out already, it tells more than a second one would.
         with suppress(Exception) if sys.exception() else nullcontext():
@@ -335,9 +334,8 @@ def load(path: str | os.PathLike[str]) -> ConvDictionaryLearning:
     """
     with model_file.reading(path) as (parameters, arrays, codes):
         model = ConvDictionaryLearning(**parameters)
-        history, lam_max = {name: arrays[name] for name in _HISTORY}, arrays.get("lam_max", "nan")
-        model._set(
-            arrays["atoms"], history, int(arrays["seen"]), arrays["energies"], float(lam_max)
-        )
+        history = {name: arrays[name] for name in _HISTORY}
+        seen, lam_max = int(arrays["seen"]), float(arrays.get("lam_max", math.nan))
+        model._set(arrays["atoms"], history, seen, arrays["energies"], lam_max)
         model.codes_ = codes
     return model
