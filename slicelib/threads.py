@@ -48,10 +48,11 @@ def borrowed(count: int | None = None) -> Iterator[int]:
     if hasattr(_own, "count"):
         yield _own.count
         return
-    with ExitStack() as limits:
+    limits, lock = ExitStack(), _pool(os.getpid())[1]
+    try:
         # Some libraries have one limit for the process, and some one for each thread. If we find
         # it at 1, another call may have lowered it, and only that call knows what to restore.
-        with _pool(os.getpid())[1]:
+        with lock:
             found = [library["num_threads"] for library in _blas().info()]
             if max(found, default=1) > 1:
                 limits.enter_context(_blas().limit(limits=1))
@@ -60,6 +61,9 @@ def borrowed(count: int | None = None) -> Iterator[int]:
         limits.callback(vars(_own).pop, "count", None)
         _own.count = count or min(found or [_cpus()])
         yield _own.count
+    finally:
+        with lock:
+            limits.close()
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

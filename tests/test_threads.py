@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -176,3 +179,24 @@ def test_results_are_the_same_bit_for_bit_on_1_2_and_8_threads(
         results.append((model.atoms_, model.codes_[0].maps(), model.history_["objective"]))
     assert np.count_nonzero(results[0][1]) > 100
     np.testing.assert_equal(results[1:], results[:1] * 2)
+
+
+def test_threads_that_race_for_the_limit_leave_it_as_it_was():
+    script = """
+import sys, threading
+from threadpoolctl import threadpool_info
+from slicelib import threads
+
+def spin():
+    for _ in range(3000):
+        with threads.borrowed():
+            pass
+
+before, racers = threadpool_info(), [threading.Thread(target=spin) for _ in range(3)]
+sys.setswitchinterval(1e-5)
+[racer.start() for racer in racers], [racer.join() for racer in racers]
+assert threadpool_info() == before
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | {"OMP_NUM_THREADS": "2"}, check=True
+    )

@@ -214,8 +214,8 @@ def test_a_length_serves_as_atom_shape(length, tmp_path):
 def test_the_beat_of_a_real_ecg_is_learned_and_every_one_is_found(seed, band, kind, finer):
     counts, annotated = np.loadtxt(ECG, delimiter=",", skiprows=1).T
     x = signal.sosfiltfilt(signal.butter(2, band, kind, fs=360, output="sos"), counts)
-    options = {"lam_ratio": 0.4, "positive": True, "solver": "working_set", "random_state": seed}
-    model = sl.ConvDictionaryLearning(1, 250, **options).fit(x)
+    options = {"lam_ratio": 0.3, "positive": True, "solver": "working_set", "random_state": seed}
+    model = sl.ConvDictionaryLearning(1, 300, **options).fit(x)
 
     beats = np.flatnonzero(annotated)
     assert len(beats) == 74

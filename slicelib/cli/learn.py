@@ -5,12 +5,14 @@ import itertools
 import json
 import os
 import time
+import warnings
 import zipfile
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
 import slicelib as sl
@@ -53,8 +55,7 @@ def learn(args: Namespace) -> None:
             _stream(model, itertools.chain(first, images, *later), left, args, len(files))
             done = f"streamed, {args.passes} pass{'es' * (args.passes > 1)}"
         elif first:
-            model.set_params(verbose=on_terminal()).fit([x for _, x in first])
-            done = f"objective {model.history_['objective'][-1]:.6g} at iteration {model.n_iter_}"
+            done = _fit(model, [x for _, x in first])
         if len(skipped) == len(files):
             raise ValueError(f"IMAGES must hold a readable image, got {len(files)} unreadable")
     finally:  # after Ctrl-C or a failure too, if anything was learned
@@ -69,6 +70,17 @@ def learn(args: Namespace) -> None:
         f"learned {len(model.atoms_)} atoms of {size} from {used} image{'s' * (used > 1)} with "
         f"the {model.solver} solver ({done}); skipped {len(skipped)} unreadable"
     )
+
+
+def _fit(model: ConvDictionaryLearning, images: list[np.ndarray]) -> str:
+    """Fit, and say how it ended, in the command's terms and not in Python's."""
+    advice = ""
+    try:
+        with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+            model.set_params(verbose=on_terminal()).fit(images)
+    except ConvergenceWarning:  # which comes after the model has taken its result
+        advice = ", not yet converged: raise --max-iter"
+    return f"objective {model.history_['objective'][-1]:.6g} at iteration {model.n_iter_}{advice}"
 
 
 def _start(args: Namespace) -> tuple[ConvDictionaryLearning, _Tiles, int]:
