@@ -25,7 +25,8 @@ def test_each_shear_covers_every_pixel_four_times():
 def test_rivals_remove_most_of_a_texture():
     image, cartoon, _ = mixtures.mixture(21, 60)
     dictionaries = zhang_patel.learn_dictionaries(n_iter=15, size=40)
-    for found in ono.cartoon(image), zhang_patel.cartoon(image, dictionaries=dictionaries):
+    strong = 1.2  # Ono's weight for so bold a pattern; the authors' default suits photographs
+    for found in ono.cartoon(image, strong), zhang_patel.cartoon(image, dictionaries=dictionaries):
         assert mixtures.psnr(found, cartoon) > mixtures.psnr(image, cartoon) + 6
 
 
@@ -44,5 +45,6 @@ def test_edge_scores_measure_planted_faults():
 def test_benchmark_suite_runs(tmp_path):
     assert bench.main(["separation", "--smoke", "--out", str(tmp_path)]) == 0
     with (tmp_path / "benchmark.csv").open(encoding="utf-8") as file:
-        values = {row["measure"]: float(row["value"]) for row in csv.DictReader(file)}
-    assert values["enhance, worst overshoot"] < values["unsharp masking, worst overshoot"]
+        rows = [row for row in csv.DictReader(file) if row["column"] == "worst overshoot %"]
+    overshoot = {row["measure"]: float(row["value"]) for row in rows}
+    assert max(overshoot["slice"], overshoot["pooled"]) < overshoot["unsharp masking"]
