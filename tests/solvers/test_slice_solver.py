@@ -95,8 +95,8 @@ def test_the_correlations_that_a_bound_skips_change_no_iterate(learning, monkeyp
     spy = lambda *args: computed.append(len(args[2])) or at(*args)  # noqa: E731
     monkeypatch.setattr(correlation.Correlation, "at", spy)
     sl.ConvDictionaryLearning(
-        5, (6,), 0.25, update="mod" if learning else lambda D, *_: D, rho=2, init=atoms, max_iter=30,
-        tol=0, callback=lambda progress: seen.extend(progress.codes()),
+        5, (6,), 0.25, update="mod" if learning else lambda D, *_: D, rho=2, init=atoms,
+        max_iter=30, tol=0, callback=lambda progress: seen.extend(progress.codes()),
     ).fit(x, mask=mask)  # fmt: skip
     update = dense_mod if learning else None
     assert_same_iterates(seen, reference.iterate(x, atoms, 0.25, 2, mask, update))
