@@ -1,6 +1,7 @@
 """Table 2's protocol and methods. Each method maps a damaged image and its mask to an estimate."""
 
 import gc
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,7 +64,9 @@ def restore(
         model = sl.ConvDictionaryLearning(
             len(atoms), atoms.shape[1:], lam, init=atoms, max_iter=n_iter, tol=0, random_state=0
         )
-        estimate = model.fit(damaged, mask=mask).codes_[0].reconstruct()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lam is only")  # a search for λ tries small ones
+            estimate = model.fit(damaged, mask=mask).codes_[0].reconstruct()
     return np.where(mask, estimate, image)
 
 

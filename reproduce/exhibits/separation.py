@@ -19,7 +19,7 @@ def example(run: Run, mixture: Mixture, parts: sl.Separation) -> None:
         "True cartoon": mixture.cartoon,
         "True texture": 0.5 + 2 * mixture.texture,
         "Learned atoms $D_L$": sl.plot.mosaic(parts.atoms),
-        f"Cartoon $Z_C$, {psnr:.1f} dB": parts.cartoon,
+        f"Cartoon $X_C$, {psnr:.1f} dB": parts.cartoon,
         r"Texture $D\Gamma$": 0.5 + 2 * parts.coded,
     }
     caption = "A generated mixture, separated by the paper's method."
