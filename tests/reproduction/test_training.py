@@ -23,6 +23,7 @@ def test_proposed_is_the_default_estimator_and_is_trained_once(tmp_path):
     assert (first.cached, second.cached) == (False, True)
     for n_iter, atoms in ((4, second.early_atoms), (8, second.atoms)):
         options = {"init": training.initial_atoms(TINY), "max_iter": n_iter, "random_state": 0}
+        options["tol"] = 0
         model = sl.ConvDictionaryLearning(4, (5, 5), **options).fit(training.images(TINY))
         np.testing.assert_allclose(atoms, model.atoms_)
     assert second.objective == pytest.approx(model.history_["objective"][-1])
