@@ -19,7 +19,7 @@ lowest:
 	$(PYTHON) -m venv .venv-lowest
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --upgrade --resolution lowest-direct -r pyproject.toml --all-extras -e .
-	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest $(or $(ARGS),tests)
+	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest tests $(ARGS)
 
 lab: $(READY)
 	$(PY) -m jupyterlab notebooks $(ARGS)
@@ -46,5 +46,7 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "slicelib needs Python 3.11 or later: try make PYTHON=python3.11")'
 	test -x $(PY) && $(PY) -m pip --version || $(PYTHON) -m venv .venv
-	$(PY) -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[notebooks,rivals,dask,dev]"
+	$(PY) -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[notebooks,dask,dev]"
+	$(PY) -m pip install --quiet --disable-pip-version-check -c constraints.txt --only-binary pyfftw -e ".[rivals]" \
+		|| echo "SPORCO could not be installed here, so the rivals are left out"
 	touch $@
