@@ -121,34 +121,45 @@ class Canvas:
         """DΓ = Σ RᵢᵀDαᵢ, as a flat image."""
         index, n = self.offsets.dtype, len(self.offsets)
 
-        def place(some: Needles) -> tuple[slice, np.ndarray]:
-            position, atom, value = some
-            span, shape = self.span(position[0], position[-1] + 1), (len(value), n)
-            starts = ((position - position[0]) * self.channels).astype(index)
-            samples = np.add(starts[:, None], self.offsets, out=scratch("a", shape, index))
-            entries = atoms.take(atom, 0, scratch("b", shape, atoms.dtype), "clip")
-            # A sparse matrix with a column for each entry: its atom, in its place.
-            columns = entries.ravel(), samples.ravel(), n * np.arange(len(value) + 1, dtype=index)
-            return span, sparse.csc_array(columns, (span.stop - span.start, len(value))) @ value
+        def place(share: Needles) -> tuple[slice, np.ndarray]:
+            first = share.position[0]
+            whole = self.span(first, share.position[-1] + 1)
+            total = np.zeros(whole.stop - whole.start, atoms.dtype)
+            for position, atom, value in map(share.take, parts(len(share.value), self.chunk)):
+                own = total[self.span(position[0] - first, position[-1] + 1 - first)]
+                starts, shape = (position - position[0]) * self.channels, (len(value), n)
+                samples = scratch("a", shape, index)
+                np.add(starts.astype(index)[:, None], self.offsets, out=samples)
+                entries = atoms.take(atom, 0, scratch("b", shape, atoms.dtype), "clip")
+                # A sparse matrix with a column for each entry: its atom, in its place.
+                ends = n * np.arange(len(value) + 1, dtype=index)
+                columns = entries.ravel(), samples.ravel(), ends
+                own += sparse.csc_array(columns, (len(own), len(value))) @ value
+            return whole, total
 
         image = np.zeros(self.size, atoms.dtype)
-        for span, part in each(place, self._chunks(needles)):
+        for span, part in each(place, self._shares(needles)):
             image[span] += part
         return image
 
     def weighted_patches(self, image: np.ndarray, needles: Needles, n_atoms: int) -> np.ndarray:
         """Σ αᵢ (Rᵢ·image)ᵀ, of shape (m, n): the adjoint of `synthesize` in the atoms."""
 
-        def weigh(some: Needles) -> np.ndarray:
-            columns = some.value, some.atom, np.arange(len(some.value) + 1)
-            weights = sparse.csc_array(columns, (n_atoms, len(some.value)))
-            return weights @ self.extract(image, some.position)
+        def weigh(share: Needles) -> np.ndarray:
+            total = np.zeros((n_atoms, len(self.offsets)))
+            for position, atom, value in map(share.take, parts(len(share.value), self.chunk)):
+                columns = value, atom, np.arange(len(value) + 1)
+                total += sparse.csc_array(columns, (n_atoms, len(value))) @ self.extract(
+                    image, position
+                )
+            return total
 
-        return sum(each(weigh, self._chunks(needles)), np.zeros((n_atoms, len(self.offsets))))
+        return sum(each(weigh, self._shares(needles)), np.zeros((n_atoms, len(self.offsets))))
 
-    def _chunks(self, needles: Needles) -> list[Needles]:
-        size = min(max(len(needles.value) // 32, self.chunk), 4 * self.chunk)
-        return [needles.take(part) for part in parts(len(needles.value), size)]
+    def _shares(self, needles: Needles) -> list[Needles]:
+        """Up to 16 runs of the entries, for as many threads."""
+        count = len(needles.value)
+        return [needles.take(part) for part in parts(count, max(count // 16 + 1, self.chunk))]
 
 
 def parts(count: int, size: int) -> list[slice]:

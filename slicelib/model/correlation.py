@@ -19,7 +19,7 @@ from slicelib.threads import each, scratch
 
 # Positions of shape (a, b), and their correlations, of shape (a, n_atoms, b).
 Pieces = Iterator[tuple[np.ndarray, np.ndarray]]
-_PIECE_ENTRIES = 2**19  # how many correlations are made at once
+_PIECE_ENTRIES = 2**18  # how many correlations are made at once
 
 
 class Correlation:

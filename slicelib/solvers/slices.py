@@ -39,6 +39,7 @@ from slicelib.threads import each, scratch
 
 Method = str | Callable[..., np.ndarray]  # a built-in step's name, or the user's own step
 Batch = tuple[np.ndarray, np.ndarray]  # positions, and a row for each
+_BATCH_ENTRIES = 2**19  # about how many correlations one call of a pursuit is handed
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class SliceSolver:
         needles, r = resumed or (Needles.empty(atoms.dtype), np.zeros_like(problem.x))
         error = problem.error(needles, atoms, cartoon)
         v = r if resumed else error * (rho / n)
-        bound = np.full(problem.canvas.n_positions, np.inf, v.dtype)
+        bound = np.broadcast_to(v.dtype.type(np.inf), problem.canvas.n_positions)
         return SliceState(problem, atoms, needles, error, r, cartoon, v, rho, self, bound)
 
     def atom_update(self, atom_shape: Shape) -> SliceUpdate:
@@ -96,7 +97,7 @@ class SliceState(State):
 
     def step(self, atoms: np.ndarray, seed: int) -> SliceState:
         problem, correlation = self.problem, Correlation(self.problem.canvas, atoms)
-        bound = self.bound + self._reach(atoms - self.atoms, self.v)
+        bound = self._loosened(self.bound.copy(), atoms - self.atoms, self.v)
         pursue = partial(self._pursue, correlation, bound, seed)
         needles = Needles.join(each(pursue, problem.canvas.blocks(correlation.unit, 4)))
 
@@ -106,14 +107,17 @@ class SliceState(State):
         error = problem.error(needles, atoms, cartoon)
         r = (error + c * self.r) / (1 + c)
         v = 2 * r - self.r
-        bound += self._reach(atoms, v - self.v)
+        bound = self._loosened(bound, atoms, v - self.v)
         new = replace(self, atoms=atoms, needles=needles, error=error, r=r, v=v)
         return replace(new, cartoon=cartoon, bound=bound)
 
-    def _reach(self, atoms: np.ndarray, image: np.ndarray) -> np.ndarray | float:
-        """The most that |⟨atom, Rᵢ·image⟩| can be, by the Cauchy–Schwarz inequality."""
-        longest = float(np.linalg.norm(atoms, axis=1).max())
-        return longest and longest * np.sqrt(self.problem.canvas.patch_sums(image**2))
+    def _loosened(self, bound: np.ndarray, atoms: np.ndarray, image: np.ndarray) -> np.ndarray:
+        """Add to ``bound`` the most that |⟨atom, Rᵢ·image⟩| can be, which is ‖atom‖·‖Rᵢ·image‖."""
+        canvas, longest = self.problem.canvas, float(np.linalg.norm(atoms, axis=1).max())
+        for part in parts(len(bound), 2**18 + 4 * canvas.reach) if longest else ():
+            squares = image[canvas.span(part.start, part.stop)] ** 2
+            bound[part] += longest * np.sqrt(canvas.patch_sums(squares))
+        return bound
 
     def _pursue(
         self, correlation: Correlation, bound: np.ndarray, seed: int, block: tuple[int, int]
@@ -137,7 +141,7 @@ class SliceState(State):
             )
         gram = atoms.astype(float) @ atoms.astype(float).T
         for positions, rows in found:
-            guess = old.between(positions[0], positions[-1] + 1)
+            guess = old.take(np.isin(old.position, positions, kind="table"))
             guess = guess.at(positions.searchsorted(guess.position))
             rows *= self.rate
             rows += guess.matrix(len(positions), len(atoms)) @ carried
@@ -190,6 +194,9 @@ class SliceState(State):
             passed = inside & (peaks > threshold.take(at - start, mode="clip"))
             rows[len(positions) :][: passed.sum()] = columns.swapaxes(1, 2)[passed]
             positions = np.append(positions, at[passed])
+            if len(positions) * rows.shape[1] >= _BATCH_ENTRIES:
+                yield np.sort(positions), rows[positions.argsort()]
+                positions = positions[:0]
         if len(positions):
             yield np.sort(positions), rows[positions.argsort()]
 

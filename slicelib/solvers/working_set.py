@@ -32,7 +32,7 @@ from slicelib.solvers.state import State
 from slicelib.steps.updates import normalized
 from slicelib.threads import each
 
-_DECAY, _SERIES_DECAY = 0.6, 0.3  # of λ in an iteration, starting from the largest correlation
+_DECAY, _SERIES_DECAY = 0.6, 0.4  # of λ in an iteration, starting from the largest correlation
 _NEARLY_SOLVED = 1.15  # the largest correlation over λ, below which a few entries hold up the rest
 _ATOM_STEPS = 2
 _MOMENTUM = 1.0  # the atoms' leap, over their move since the last iteration
