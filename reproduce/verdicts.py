@@ -47,13 +47,13 @@ def over_images(leads: ArrayLike, chance: float) -> str:
     """For a claim about a table of images, which need not be true of each of them.
 
     It holds if the mean lead exceeds ``chance``, and more images are won than lost by that much.
-    Only a loss on every image refutes it.
+    The mirror image of that refutes it.
     """
     values = np.asarray(leads, float)
     won, lost = values > chance, values < -chance
     if values.mean() > chance and won.sum() > lost.sum():
         return HOLDS
-    return FAILS if lost.all() else INCONCLUSIVE
+    return FAILS if values.mean() < -chance and lost.sum() > won.sum() else INCONCLUSIVE
 
 
 def throughout(passed: ArrayLike) -> str:

@@ -84,7 +84,7 @@ def scores(
         published="pictures only",
         rule="ahead of both rivals on both kinds of mixture, with 95% confidence",
         measured=f"against the better rival, as written here, {' and '.join(said)}, "
-        f"where its lead over plain TV is {over_tv:+.1f}",
+        f"where its lead over plain TV is {over_tv:+z.1f}",
         holds=verdicts.agreed(*by_kind),
     )
     run.claim(

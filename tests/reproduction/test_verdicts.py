@@ -53,7 +53,7 @@ def test_the_interval_is_students():
 def test_one_large_win_does_not_carry_a_table():
     assert verdicts.over_images([4, 0.3, 0.01, -0.3], 0.05) == HOLDS
     assert verdicts.over_images([4, 0.01, -0.2, -0.3], 0.05) == INCONCLUSIVE
-    assert verdicts.over_images([-0.1, -0.2], 0.05) == FAILS
+    assert verdicts.over_images([-4, -0.3, -0.01, 0.3], 0.05) == FAILS
 
 
 def test_verdicts_combine():
